@@ -114,7 +114,7 @@ class Localizer:
         if isinstance(record, ReceiverFix):
             self._last_fix = record
             return self._feed_fix(record) if self._choose_fix_mode(record) else None
-        if not self._sky.add(record):
+        if isinstance(record, NavigationRecord) and not self._sky.add(record):
             self._note("rejected_ephemerides", "ignored navigation data that cannot be real")
         return None
 

@@ -11,6 +11,7 @@ from ice_ros.gnss.time import GpsTime
 from ice_ros.ice.mixture import Mixture
 
 REJECTED = -1
+MOTION_AXES = ("forward speed (σ)", "sideways speed (σ)")
 
 
 class Status(StrEnum):
@@ -22,6 +23,15 @@ class Status(StrEnum):
 class Mode(StrEnum):
     RAW = "raw"  # pseudorange, phase and Doppler
     FIX = "fix"  # the receiver's own positions and velocities
+
+
+class Corrections(StrEnum):
+    """What a base station gave to an epoch."""
+
+    NONE = "none"
+    CODE = "code"  # differenced pseudoranges
+    FLOAT = "float"  # and differenced phases, whose ambiguities are estimated
+    FIXED = "fixed"  # and those ambiguities are resolved to integers
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -46,7 +56,7 @@ def _unknown(*shape: int) -> Floats:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Solution:
-    """The antenna's state at one epoch. Its numbers are NaN when the status is NONE, and only then."""
+    """The antenna's state at one epoch. Its position and velocity are NaN when the status is NONE, and only then."""
 
     time: GpsTime
     status: Status
@@ -67,6 +77,16 @@ class Solution:
     adaptations: int = 0  # since the start
     reason: str = ""  # in words, why the status is not FIX
     update_time_s: float = 0.0  # the only field that differs between two runs
+    protection_m: float = math.nan  # the horizontal error is meant to be under this at 99.9 % of epochs
+    heading_deg: float = math.nan  # of the vehicle's x axis, clockwise from north; NaN while unknown
+    heading_sd_deg: float = math.nan
+    roll_deg: float = math.nan  # about x and y, as in ROS; NaN without an IMU
+    pitch_deg: float = math.nan
+    motion_mixture: Mixture | None = None  # of the wheels' and the IMU's residuals, along MOTION_AXES
+    corrections: Corrections = Corrections.NONE
+    correction_age_s: float = math.nan
+    baseline_m: float = math.nan
+    ambiguity_ratio: float = math.nan  # the second best integers' misfit over the best's
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,3 +107,4 @@ class Health:
     waiting_outliers: int = 0
     outlier_share: float = 0.0  # of recent residuals
     last_event: str = ""  # the latest of the faults above, in words
+    sensor_faults: tuple[str, ...] = ()  # in words, each of wheels, IMU and base that is set aside now, and why
