@@ -39,6 +39,6 @@ $(BIN)/python:
 	$(BIN)/python -m compileall -q ice_ros
 	@touch $@
 
-.venv/.messages: .venv/.packages scripts/prepare_ros.py ice_ros/formats/ros_definitions.py
+.venv/.messages: .venv/.packages scripts/prepare_ros.py ice_ros/formats/ros/definitions.py
 	$(BIN)/python scripts/prepare_ros.py
 	@touch $@

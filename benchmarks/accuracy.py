@@ -19,7 +19,7 @@ from ice_ros import Localizer, Settings, open_inputs
 from ice_ros.arrays import Floats
 from ice_ros.evaluation.accuracy import Accuracy
 from ice_ros.evaluation.run_summary import RunSummary
-from ice_ros.formats.track_file import Track, read_track, read_truth
+from ice_ros.formats.files.track import Track, read_track, read_truth
 from ice_ros.gnss.epoch import Epoch
 from ice_ros.gnss.records import Record
 

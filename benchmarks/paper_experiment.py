@@ -25,8 +25,8 @@ from ice_ros.estimation.settings import Settings
 from ice_ros.estimation.solution import REJECTED
 from ice_ros.evaluation.accuracy import Accuracy
 from ice_ros.evaluation.run_summary import RunSummary
+from ice_ros.formats.files.track import Track, read_truth
 from ice_ros.formats.inputs import read_navigation
-from ice_ros.formats.track_file import Track, read_truth
 from ice_ros.gnss.time import GpsTime
 from ice_ros.simulation import Scenario, Streets, Tracking, simulate_records
 

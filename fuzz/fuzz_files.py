@@ -21,10 +21,10 @@ import rinex_samples as samples
 
 with atheris.instrument_imports(include=["ice_ros"]):
     from ice_ros.errors import InputError
-    from ice_ros.formats.bag_writing import write_bag
     from ice_ros.formats.inputs import open_inputs
-    from ice_ros.formats.rinex import read_rinex
-    from ice_ros.formats.ros_replay import timed_messages
+    from ice_ros.formats.rinex.reader import read_rinex
+    from ice_ros.formats.ros.bags.writing import write_bag
+    from ice_ros.formats.ros.replay import timed_messages
 
 
 def one_line(message: object) -> None:

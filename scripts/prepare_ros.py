@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ice_ros.formats.ros_definitions import DEFINITIONS
+from ice_ros.formats.ros.definitions import DEFINITIONS
 
 PREFIX = Path(sys.prefix)
 DEPENDENCIES = ("std_msgs", "geometry_msgs")

@@ -24,10 +24,10 @@ from stream_samples import (
     sentence,
 )
 
-from ice_ros.formats import subframes_parity as parity
-from ice_ros.formats import ubx
-from ice_ros.formats.framing import nmea_checksum
-from ice_ros.formats.stream import StreamDecoder
+from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.framing import nmea_checksum
+from ice_ros.formats.receivers.stream import StreamDecoder
+from ice_ros.formats.receivers.subframes import parity
 from ice_ros.gnss.ephemeris import Ephemeris
 from ice_ros.gnss.epoch import MAX_SIGNALS_PER_EPOCH, Epoch, ReceiverFix
 from ice_ros.gnss.time import WEEK_S

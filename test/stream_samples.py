@@ -6,10 +6,10 @@ import math
 import numpy as np
 from pyrtcm import RTCM_DATA_FIELDS, RTCM_PAYLOADS_GET, calc_crc24q
 
-from ice_ros.formats import ubx
-from ice_ros.formats.framing import Framer, nmea_checksum
-from ice_ros.formats.stream import StreamDecoder
-from ice_ros.formats.subframes_encoding import sfrbx_payloads
+from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.framing import Framer, nmea_checksum
+from ice_ros.formats.receivers.stream import StreamDecoder
+from ice_ros.formats.receivers.subframes.encoding import sfrbx_payloads
 from ice_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
 from ice_ros.gnss.geodesy import geodetic_to_ecef
 from ice_ros.gnss.time import GpsTime

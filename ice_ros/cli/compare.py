@@ -5,7 +5,7 @@ import dataclasses
 
 from ice_ros.cli import options
 from ice_ros.estimation.settings import ESTIMATORS
-from ice_ros.formats.output_file import check_outputs
+from ice_ros.formats.files.output import check_outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

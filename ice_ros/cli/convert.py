@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ice_ros.cli import options
 from ice_ros.cli.progress import Progress, printable
-from ice_ros.formats.ros_messages import KINDS
+from ice_ros.formats.ros.messages import KINDS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,9 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ice_ros.formats.bag_writing import check_new_bag, write_bag
     from ice_ros.formats.inputs import open_inputs
-    from ice_ros.formats.ros_replay import TimedMessage, timed_messages
+    from ice_ros.formats.ros.bags.writing import check_new_bag, write_bag
+    from ice_ros.formats.ros.replay import TimedMessage, timed_messages
 
     check_new_bag(arguments.output)
     inputs = open_inputs(arguments.inputs, arguments.date, options.warn)

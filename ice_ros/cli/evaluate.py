@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ice_ros.cli import options
-from ice_ros.formats.output_file import check_outputs
+from ice_ros.formats.files.output import check_outputs
 from ice_ros.gnss.time import GpsTime
 
 
@@ -19,7 +19,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     from ice_ros.cli.results import present
     from ice_ros.evaluation.run_summary import RunSummary
-    from ice_ros.formats.track_file import read_track, read_truth
+    from ice_ros.formats.files.track import read_track, read_truth
 
     track = read_track(arguments.solution, options.noon_of_date(arguments), options.warn)
     truth = read_truth(arguments.truth, GpsTime.normalised(0, track.times_s[len(track.times_s) // 2]), options.warn)

@@ -6,7 +6,7 @@ from pathlib import Path
 from ice_ros.cli import options
 from ice_ros.cli.progress import say
 from ice_ros.errors import InputError
-from ice_ros.formats.output_file import atomic_output, check_outputs
+from ice_ros.formats.files.output import atomic_output, check_outputs
 from ice_ros.gnss.time import GpsTime
 
 _FORMATS = {".gpx": "gpx", ".geojson": "geojson", ".json": "geojson", ".tum": "tum", ".txt": "tum"}
@@ -27,8 +27,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError(f"{arguments.output} does not end in .gpx, .geojson or .tum: rename it, or pass --format")
     check_outputs([arguments.output], [arguments.track, arguments.origin])
 
-    from ice_ros.formats import export
-    from ice_ros.formats.track_file import read_truth
+    from ice_ros.formats.files import export
+    from ice_ros.formats.files.track import read_truth
 
     track = read_truth(arguments.track, options.noon_of_date(arguments), options.warn)
     if kind == "tum":

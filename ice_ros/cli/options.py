@@ -75,7 +75,7 @@ def settings_from(arguments: argparse.Namespace, estimator: str | None = None) -
 
 def _file_settings(path: Path) -> dict[str, object]:
     """The file's estimator settings and preset. The node's own parameters are checked, then left out."""
-    from ice_ros.formats.config_file import read_config
+    from ice_ros.formats.files.config import read_config
     from ice_ros.node.settings import NodeSettings
 
     values = read_config(path)

@@ -5,7 +5,7 @@ import math
 
 from ice_ros.cli import options
 from ice_ros.cli.progress import Progress, say
-from ice_ros.formats.ros_messages import KINDS
+from ice_ros.formats.ros.messages import KINDS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from ice_ros.formats.inputs import open_inputs
-    from ice_ros.formats.ros_replay import timed_messages
+    from ice_ros.formats.ros.replay import timed_messages
     from ice_ros.node.runtime import ros_context
 
     inputs = open_inputs(arguments.inputs, arguments.date, options.warn)

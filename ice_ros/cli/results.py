@@ -11,8 +11,8 @@ from ice_ros.estimation.settings import Settings
 from ice_ros.evaluation import tables
 from ice_ros.evaluation.report import write_report
 from ice_ros.evaluation.run_summary import RunSummary
+from ice_ros.formats.files.track import Track, read_truth
 from ice_ros.formats.inputs import Inputs
-from ice_ros.formats.track_file import Track, read_truth
 
 
 def truth_for(arguments: argparse.Namespace, inputs: Inputs) -> Track | None:

@@ -5,8 +5,8 @@ import datetime
 from pathlib import Path
 
 from ice_ros.cli.progress import Progress, say
-from ice_ros.formats.output_file import atomic_output, check_outputs, is_stream
-from ice_ros.formats.solution_file import TRUTH_COLUMNS
+from ice_ros.formats.files.output import atomic_output, check_outputs, is_stream
+from ice_ros.formats.files.solution import TRUTH_COLUMNS
 from ice_ros.gnss.time import GpsTime
 
 _DEFAULT_LOG = Path("simulated.ubx")

@@ -6,7 +6,7 @@ from pathlib import Path
 from ice_ros.cli import options
 from ice_ros.cli.progress import say
 from ice_ros.estimation.settings import ESTIMATORS
-from ice_ros.formats.output_file import check_outputs
+from ice_ros.formats.files.output import check_outputs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +25,8 @@ def run(arguments: argparse.Namespace) -> int:
     from ice_ros.estimation.solution import Solution
     from ice_ros.evaluation.run_summary import RunSummary
     from ice_ros.evaluation.solution_rows import solution_row
+    from ice_ros.formats.files.solution import SolutionWriter
     from ice_ros.formats.inputs import open_inputs
-    from ice_ros.formats.solution_file import SolutionWriter
 
     inputs = open_inputs(arguments.inputs, arguments.date, options.warn)
     summary = RunSummary(settings.estimator.upper(), results.truth_for(arguments, inputs))

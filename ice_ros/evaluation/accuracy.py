@@ -7,7 +7,7 @@ import numpy as np
 import pymap3d
 
 from ice_ros.arrays import Bools, Floats
-from ice_ros.formats.track_file import Track
+from ice_ros.formats.files.track import Track
 
 CHI2_95_2D = 5.991
 _AT_A_SAMPLE_S = 0.02

@@ -14,7 +14,7 @@ from ice_ros.evaluation import tables
 from ice_ros.evaluation.accuracy import CHI2_95_2D
 from ice_ros.evaluation.charts import Chart, span
 from ice_ros.evaluation.run_summary import RunSummary, utc_text
-from ice_ros.formats.output_file import atomic_output
+from ice_ros.formats.files.output import atomic_output
 from ice_ros.gnss.geodesy import ecef_to_geodetic, enu_rotation
 from ice_ros.ice.mixture import Mixture
 

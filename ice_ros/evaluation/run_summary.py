@@ -10,7 +10,7 @@ from ice_ros.arrays import Floats
 from ice_ros.errors import InputError
 from ice_ros.estimation.solution import Residuals, Solution
 from ice_ros.evaluation.accuracy import CHI2_95_2D, Accuracy, errors_of
-from ice_ros.formats.track_file import Track
+from ice_ros.formats.files.track import Track
 from ice_ros.gnss.time import GpsTime
 from ice_ros.ice.mixture import Mixture
 

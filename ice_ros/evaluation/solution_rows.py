@@ -1,7 +1,7 @@
 """A Solution as a row of the solution CSV. It stands here because `formats` knows nothing of the estimator."""
 
 from ice_ros.estimation.solution import Solution, Status
-from ice_ros.formats.solution_file import VERSION
+from ice_ros.formats.files.solution import VERSION
 
 
 def solution_row(solution: Solution) -> str:

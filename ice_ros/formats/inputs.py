@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TypeAlias
 
 from ice_ros.errors import InputError
-from ice_ros.formats.framing import Frame
-from ice_ros.formats.inputs_receivers import SAME_INSTANT_S, refuse_base_station, same_measurement
 from ice_ros.formats.logs import FORMATS_READ, Dating, Log, RinexLog, RinexNavigationLog, Traffic, open_logs
+from ice_ros.formats.receivers.framing import Frame
+from ice_ros.formats.same_receiver import SAME_INSTANT_S, refuse_base_station, same_measurement
 from ice_ros.formats.text import Warn
 from ice_ros.gnss.ephemeris import Ephemeris, NavigationRecord
 from ice_ros.gnss.epoch import Epoch, ReceiverFix

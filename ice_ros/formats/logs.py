@@ -10,11 +10,18 @@ from pathlib import Path
 from typing import TypeAlias
 
 from ice_ros.errors import InputError
-from ice_ros.formats import ubx
-from ice_ros.formats.framing import Frame, Framer, Protocol
-from ice_ros.formats.rinex import read_rinex, rinex_file_type
+from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.framing import Frame, Framer, Protocol
+from ice_ros.formats.rinex.reader import read_rinex, rinex_file_type
+from ice_ros.formats.sources.unpacking import (
+    CHUNK_BYTES,
+    MCAP_MAGIC,
+    ROS1_BAG_MAGIC,
+    ZIP_MAGIC,
+    PackedFile,
+    first_bytes,
+)
 from ice_ros.formats.text import Warn
-from ice_ros.formats.unpacking import CHUNK_BYTES, MCAP_MAGIC, ROS1_BAG_MAGIC, ZIP_MAGIC, PackedFile, first_bytes
 from ice_ros.gnss.epoch import Epoch
 from ice_ros.gnss.records import Record
 from ice_ros.gnss.time import GpsTime
@@ -74,7 +81,8 @@ class StreamLog(Log):
                 yield chunk, None
 
     def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
-        from ice_ros.formats.stream import StreamDecoder  # its libraries are slow to load, and RINEX needs none
+        # Its libraries are slow to load, and RINEX needs none.
+        from ice_ros.formats.receivers.stream import StreamDecoder
 
         recorded: GpsTime | None = None
         decoder = StreamDecoder(dating.date, clock=lambda: dating.nearby or recorded)
@@ -154,6 +162,6 @@ def _recognise(file: PackedFile) -> Log:
 
 
 def _bag(file: PackedFile) -> Log:
-    from ice_ros.formats.bag_reading import BagLog
+    from ice_ros.formats.ros.bags.reading import BagLog
 
     return BagLog(file)

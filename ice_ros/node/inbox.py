@@ -13,7 +13,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
-from ice_ros.formats.ros_messages import INPUT_TOPICS
+from ice_ros.formats.ros.messages import INPUT_TOPICS
 from ice_ros.node.runtime import message_class
 
 DEPTH = 20_000  # messages: a serial driver may send a few bytes in each

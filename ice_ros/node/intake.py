@@ -4,8 +4,8 @@ import datetime
 import time
 from collections.abc import Callable
 
-from ice_ros.formats.ros_messages import INPUT_TOPICS, message_bytes
-from ice_ros.formats.stream import StreamDecoder
+from ice_ros.formats.receivers.stream import StreamDecoder
+from ice_ros.formats.ros.messages import INPUT_TOPICS, message_bytes
 from ice_ros.gnss.epoch import Epoch, ReceiverFix
 from ice_ros.gnss.time import GpsTime
 from ice_ros.node.backlog import Backlog, Waiting

@@ -15,7 +15,7 @@ from std_msgs.msg import Header
 
 from ice_ros.arrays import Floats
 from ice_ros.estimation.solution import REJECTED, Residuals, Solution, Status
-from ice_ros.formats.nmea_output import fix_sentences
+from ice_ros.formats.receivers.nmea.output import fix_sentences
 from ice_ros.gnss.signals import System
 from ice_ros.ice.mixture import Mixture
 from ice_ros.node.frames import TILT_VARIANCE, Datum, OdometrySample, VehiclePose

@@ -11,8 +11,8 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
 from ice_ros.errors import IceRosError, SettingsError
-from ice_ros.formats.ros_messages import topics_of
-from ice_ros.formats.ros_replay import TimedMessage
+from ice_ros.formats.ros.messages import topics_of
+from ice_ros.formats.ros.replay import TimedMessage
 from ice_ros.node.messages import time_message
 from ice_ros.node.runtime import message_class
 

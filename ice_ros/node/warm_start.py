@@ -10,7 +10,7 @@ from ice_ros.estimation.localizer import Localizer
 from ice_ros.estimation.noise import residual_axes
 from ice_ros.estimation.settings import Settings
 from ice_ros.estimation.solution import Mode, Solution, Status
-from ice_ros.formats.state_file import State, load_state, save_state
+from ice_ros.formats.files.state import State, load_state, save_state
 from ice_ros.gnss.ephemeris import Ephemeris, NavigationRecord
 
 _ORBITS_AHEAD_S = 4 * 3600  # no satellite broadcasts a reference time further ahead than this

@@ -9,8 +9,8 @@ import numpy as np
 import pymap3d
 
 from ice_ros.arrays import Floats, Ints
-from ice_ros.formats import ubx
-from ice_ros.formats.subframes_encoding import sfrbx_payloads
+from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.subframes.encoding import sfrbx_payloads
 from ice_ros.gnss.ephemeris import KeplerEphemeris, Klobuchar
 from ice_ros.gnss.epoch import Epoch
 from ice_ros.gnss.geodesy import enu_rotation

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from ice_ros.cli.main import COMMANDS
-from ice_ros.formats.solution_file import COLUMNS
+from ice_ros.formats.files.solution import COLUMNS
 
 ROOT = Path(__file__).resolve().parents[2]
 

@@ -14,8 +14,8 @@ import pytest
 from ice_ros.cli import options
 from ice_ros.cli.main import COMMANDS, main
 from ice_ros.estimation.settings import Settings
-from ice_ros.formats.solution_file import COLUMNS
-from ice_ros.formats.track_file import read_track
+from ice_ros.formats.files.solution import COLUMNS
+from ice_ros.formats.files.track import read_track
 from ice_ros.simulation import Scenario, simulate_ubx
 
 EXECUTABLE = [sys.executable, "-m", "ice_ros.cli.main"]

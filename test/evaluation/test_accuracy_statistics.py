@@ -7,7 +7,7 @@ import pytest
 from ice_ros.errors import InputError
 from ice_ros.evaluation.accuracy import truth_at
 from ice_ros.evaluation.run_summary import RunSummary
-from ice_ros.formats.track_file import Track, read_truth
+from ice_ros.formats.files.track import Track, read_truth
 
 ORIGIN = (45.0, 9.0, 100.0)
 START_S = 2318 * 604_800.0

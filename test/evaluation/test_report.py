@@ -11,7 +11,7 @@ from ice_ros.estimation.solution import REJECTED, Mode, Residuals, Solution, Sta
 from ice_ros.evaluation import run_summary
 from ice_ros.evaluation.report import write_report
 from ice_ros.evaluation.run_summary import RunSummary
-from ice_ros.formats.track_file import Track
+from ice_ros.formats.files.track import Track
 from ice_ros.gnss.geodesy import enu_rotation, geodetic_to_ecef
 from ice_ros.gnss.time import GpsTime
 from ice_ros.ice.mixture import Mixture

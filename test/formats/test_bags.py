@@ -20,15 +20,16 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ice_ros.cli.main import main
 from ice_ros.errors import InputError
-from ice_ros.formats import ros_messages, ubx
-from ice_ros.formats.bag_writing import write_bag
-from ice_ros.formats.framing import Framer
 from ice_ros.formats.inputs import open_inputs, read_navigation
-from ice_ros.formats.ros_definitions import DEFINITIONS
-from ice_ros.formats.ros_encoding import bytes_message
-from ice_ros.formats.ros_messages import KINDS, message_bytes, topics_of
-from ice_ros.formats.ros_replay import TimedMessage, timed_messages
-from ice_ros.formats.ros_types import typestore
+from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.framing import Framer
+from ice_ros.formats.ros import messages as ros_messages
+from ice_ros.formats.ros.bags.writing import write_bag
+from ice_ros.formats.ros.definitions import DEFINITIONS
+from ice_ros.formats.ros.encoding import bytes_message
+from ice_ros.formats.ros.messages import KINDS, message_bytes, topics_of
+from ice_ros.formats.ros.replay import TimedMessage, timed_messages
+from ice_ros.formats.ros.types import typestore
 from ice_ros.gnss.ephemeris import Ephemeris, Klobuchar
 from ice_ros.gnss.epoch import ReceiverFix
 from ice_ros.gnss.navigation import NavigationStore

@@ -1,7 +1,7 @@
 import pytest
 
 from ice_ros.errors import InputError
-from ice_ros.formats.config_file import read_config
+from ice_ros.formats.files.config import read_config
 
 FLAT = "# für die Stadt\nestimator: dcs\nelevation_mask_deg: 12.5\ndate: 2024-06-12\nnavigation_files: [a.rnx, b.rnx]\n"
 VALUES = {"estimator": "dcs", "elevation_mask_deg": 12.5, "date": "2024-06-12", "navigation_files": ["a.rnx", "b.rnx"]}

@@ -25,10 +25,10 @@ from record_checks import assert_same_records, epochs_of, read_all
 from rinex_samples import GPS_TYPES, drive, header, kepler_record, navigation, orbits
 
 from ice_ros.errors import InputError
-from ice_ros.formats import ubx
-from ice_ros.formats.framing import Framer, nmea_checksum
 from ice_ros.formats.inputs import open_inputs, read_navigation
-from ice_ros.formats.unpacking import zstd
+from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.framing import Framer, nmea_checksum
+from ice_ros.formats.sources.unpacking import zstd
 from ice_ros.gnss.epoch import Epoch, ReceiverFix
 
 

@@ -24,7 +24,7 @@ from rinex_samples import (
 )
 
 from ice_ros.errors import InputError
-from ice_ros.formats.rinex import read_rinex
+from ice_ros.formats.rinex.reader import read_rinex
 from ice_ros.gnss.ephemeris import Klobuchar, LeapSeconds
 from ice_ros.gnss.time import GpsTime
 

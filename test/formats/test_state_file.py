@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ice_ros.errors import InputError
-from ice_ros.formats.state_file import State, load_state, save_state
+from ice_ros.formats.files.state import State, load_state, save_state
 from ice_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds
 from ice_ros.gnss.time import GpsTime
 from ice_ros.ice.mixture import Mixture
@@ -103,7 +103,7 @@ def test_an_unwritable_place_is_named(path):
 
 def test_a_kill_in_the_middle_of_a_save_keeps_the_old_state(path):
     script = (
-        "import os, sys; from ice_ros.formats.state_file import save_state;"
+        "import os, sys; from ice_ros.formats.files.state import save_state;"
         "os.fsync = lambda _: os.kill(os.getpid(), 9); save_state(sys.argv[1], [], None, [])"
     )
     assert subprocess.run([sys.executable, "-c", script, path], check=False).returncode == -signal.SIGKILL

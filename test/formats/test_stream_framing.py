@@ -14,9 +14,9 @@ from record_checks import assert_same_records
 from stream_samples import START, decode, frames_of, gga, mixed_stream, msm, msm_epochs, rawx, rtcm_frame, sentence
 
 from ice_ros.errors import InputError
-from ice_ros.formats import ubx
-from ice_ros.formats.framing import MAX_FRAME_BYTES, Framer, Protocol, crc24q, ubx_checksum
-from ice_ros.formats.stream import StreamDecoder
+from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.framing import MAX_FRAME_BYTES, Framer, Protocol, crc24q, ubx_checksum
+from ice_ros.formats.receivers.stream import StreamDecoder
 
 seeded = settings(derandomize=True, max_examples=60, deadline=None, database=None)
 FRAMES = frames_of(b"".join(mixed_stream()))
@@ -111,7 +111,7 @@ def test_frames_are_counted_by_protocol():
 
 def test_ubx_alone_loads_neither_library():
     script = (
-        "import sys; from ice_ros.formats.stream import StreamDecoder;"
+        "import sys; from ice_ros.formats.receivers.stream import StreamDecoder;"
         "assert StreamDecoder().feed(sys.stdin.buffer.read()); assert not {'pyrtcm', 'pynmeagps'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], input=rawx() + sentence("GPGSV,1,1,00"), check=True)

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from record_checks import assert_same_records
 from stream_samples import START, decode, gga, gst, rmc, sentence
 
-from ice_ros.formats.nmea_output import fix_sentences
-from ice_ros.formats.stream import StreamDecoder
+from ice_ros.formats.receivers.nmea.output import fix_sentences
+from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.gnss.epoch import ReceiverFix
 from ice_ros.gnss.time import GpsTime
 

@@ -14,8 +14,8 @@ import rinex_oracle as oracle
 from record_checks import assert_same_records, read_all
 from stream_samples import decode, frames_of, only, rawx, subframes, unpacked
 
-from ice_ros.formats import ubx
-from ice_ros.formats.stream_navigation import ORBIT_FIELDS, SISA_M, URA_M
+from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.navigation import ORBIT_FIELDS, SISA_M, URA_M
 from ice_ros.gnss.ephemeris import Ephemeris, GlonassEphemeris, Klobuchar
 from ice_ros.gnss.epoch import Epoch, ReceiverFix
 from ice_ros.gnss.signals import SYSTEM_LETTERS, System, system_of

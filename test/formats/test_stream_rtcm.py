@@ -24,9 +24,9 @@ from stream_samples import (
     subframes,
 )
 
-from ice_ros.formats import ubx
-from ice_ros.formats.rtcm import MAX_HELD_MESSAGES
-from ice_ros.formats.stream import StreamDecoder
+from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.rtcm.decoder import MAX_HELD_MESSAGES
+from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.gnss.ephemeris import Ephemeris
 from ice_ros.gnss.epoch import Epoch, ReceiverFix
 from ice_ros.gnss.time import GpsTime

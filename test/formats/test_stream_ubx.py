@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from record_checks import assert_same_records
 from stream_samples import C01, C21, E11, G05, J02, START, decode, glonass, kepler, only, rawx, rawx_payload, subframes
 
-from ice_ros.formats import ubx
-from ice_ros.formats.stream import StreamDecoder
-from ice_ros.formats.stream_navigation import ORBIT_FIELDS
+from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.navigation import ORBIT_FIELDS
+from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.gnss.ephemeris import Ephemeris, Klobuchar, LeapSeconds
 from ice_ros.gnss.epoch import Epoch
 from ice_ros.gnss.time import GpsTime

@@ -8,7 +8,7 @@ import pymap3d
 import pytest
 
 from ice_ros.errors import InputError
-from ice_ros.formats.track_file import read_track, read_truth
+from ice_ros.formats.files.track import read_track, read_truth
 from ice_ros.gnss.time import GpsTime
 
 START = GpsTime(2318, 295_218.0)  # 2024-06-12 10:00:00 UTC, Unix time 1718186400

@@ -8,11 +8,11 @@ import numpy as np
 from live_ros import LiveRos
 from node_support import PATIENT, WARN, WatchedNode, horizontal_error_m, nanoseconds, open_drive, raw, xyz
 
-from ice_ros.formats import ubx
-from ice_ros.formats.framing import Framer
-from ice_ros.formats.ros_messages import INPUT_TOPICS
-from ice_ros.formats.stream import StreamDecoder
-from ice_ros.formats.subframes_encoding import sfrbx_payloads
+from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.framing import Framer
+from ice_ros.formats.receivers.stream import StreamDecoder
+from ice_ros.formats.receivers.subframes.encoding import sfrbx_payloads
+from ice_ros.formats.ros.messages import INPUT_TOPICS
 from ice_ros.gnss.ephemeris import KeplerEphemeris
 from ice_ros.gnss.signals import SPEED_OF_LIGHT_MPS
 from ice_ros.node.runtime import message_class
@@ -156,7 +156,7 @@ def test_the_node_survives_a_chain_of_faults_and_recovers_from_each():
 FAILING_NODE = """
 import itertools, sys
 from ice_ros.estimation.smoother import Smoother, SolverError
-from ice_ros.formats.stream import StreamDecoder
+from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.ice import adaptation
 from ice_ros.node.main import main
 

@@ -13,9 +13,9 @@ from std_msgs.msg import String, UInt8MultiArray
 
 from ice_ros.estimation.localizer import Localizer
 from ice_ros.estimation.settings import Settings
-from ice_ros.formats.framing import Framer, Protocol
-from ice_ros.formats.ros_messages import KINDS
-from ice_ros.formats.stream import StreamDecoder
+from ice_ros.formats.receivers.framing import Framer, Protocol
+from ice_ros.formats.receivers.stream import StreamDecoder
+from ice_ros.formats.ros.messages import KINDS
 
 # With a fixed mixture, the track does not hang on when the worker finishes.
 REPEATABLE = {"estimator": "mm", **PATIENT}

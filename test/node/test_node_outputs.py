@@ -33,8 +33,8 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
-from ice_ros.formats import ubx
-from ice_ros.formats.framing import Framer
+from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.framing import Framer
 from ice_ros.gnss.time import GpsTime
 from ice_ros.ice.mixture import Mixture
 from ice_ros.node.markers import NAMESPACES

@@ -12,8 +12,8 @@ from node_support import PATIENT, STALE, WARN, WatchedNode, horizontal_error_m, 
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 
-from ice_ros.formats.framing import Framer
-from ice_ros.formats.state_file import load_state
+from ice_ros.formats.files.state import load_state
+from ice_ros.formats.receivers.framing import Framer
 from ice_ros.simulation import Scenario, simulate_ubx
 
 

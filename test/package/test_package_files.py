@@ -17,7 +17,7 @@ from node_support import WatchedNode
 from ice_ros.cli import play
 from ice_ros.declarations import declarations, override
 from ice_ros.estimation.settings import Settings
-from ice_ros.formats.ros_messages import INPUT_TOPICS
+from ice_ros.formats.ros.messages import INPUT_TOPICS
 from ice_ros.node.markers import NAMESPACES
 from ice_ros.node.settings import NodeSettings
 

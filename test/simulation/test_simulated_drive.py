@@ -7,7 +7,7 @@ import pyubx2
 
 from ice_ros.errors import InputError, SettingsError
 from ice_ros.formats.inputs import read_navigation
-from ice_ros.formats.stream import StreamDecoder
+from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.gnss.ephemeris import KeplerEphemeris, Klobuchar
 from ice_ros.gnss.epoch import Epoch
 from ice_ros.gnss.geodesy import geodetic_to_ecef

@@ -7,7 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from ice_ros.formats.track_file import read_track
+from ice_ros.formats.files.track import read_track
 from ice_ros.gnss.time import GpsTime
 from ice_ros.simulation import Scenario, simulate_ubx
 

@@ -1,0 +1,1 @@
+"""Solutions, truths, saved state, settings and exports."""

@@ -1,0 +1,66 @@
+"""The solution CSV's layout, and a writer that loses no finished row. `formats.files.track` reads it back."""
+
+from pathlib import Path
+from typing import Self
+
+from ice_ros.formats.files.output import is_stream, move_into_place, unused_name
+
+# Columns are found by name and new ones go at the end. The version changes only if a column's meaning does.
+VERSION = 1
+TRUTH_COLUMNS = ("gps_week", "gps_tow_s", "x_m", "y_m", "z_m", "lat_deg", "lon_deg", "h_ell_m")
+COLUMNS = (
+    *TRUTH_COLUMNS,
+    *("cov_ee", "cov_en", "cov_nn", "cov_uu", "status", "cov_eu", "cov_nu", "v_east_mps", "v_north_mps", "v_up_mps"),
+    *("satellites_tracked", "satellites_used", "satellites_rejected", "components", "adaptations", "mode"),
+    "format_version",
+)
+
+
+class SolutionWriter:
+    """Each row reaches the operating system whole, so a kill leaves a readable file.
+
+    Where there is an earlier output, the rows go to NAME.partial.csv, which replaces it only on success.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._destination = path
+        self._stream = is_stream(path)
+        has_earlier = not self._stream and path.exists() and path.stat().st_size > 0
+        self.path = unused_name(path, "partial") if has_earlier else path  # the rows so far
+        self.rows = 0
+        self._file = self.path.open("ab", buffering=0)
+        self._put(",".join(COLUMNS))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        if self._file.closed:
+            return
+        if failure and not self.rows:
+            self.discard()
+            return
+        self._file.close()
+        if not failure and self.path != self._destination:
+            move_into_place(self.path, self._destination)
+            self.path = self._destination
+
+    def write(self, row: str) -> None:
+        self._put(row)
+        self.rows += 1
+
+    def discard(self) -> None:
+        """Remove what this writer made; an earlier output stays."""
+        self._file.close()
+        self.rows = 0
+        if not self._stream:
+            self.path.unlink(missing_ok=True)
+
+    def _put(self, line: str) -> None:
+        data = (line + "\n").encode()
+        try:
+            while data:  # a disk that is nearly full takes part of a row
+                data = data[self._file.write(data) :]
+        except OSError as error:
+            error.filename = str(self.path)
+            raise

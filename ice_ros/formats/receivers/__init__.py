@@ -1,0 +1,1 @@
+"""What receivers send: one module or folder for each protocol."""

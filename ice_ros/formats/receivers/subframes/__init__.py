@@ -1,0 +1,1 @@
+"""The satellites' navigation messages, bit by bit."""

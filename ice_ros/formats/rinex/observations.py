@@ -1,0 +1,207 @@
+"""RINEX 2, 3 and 4 observations, one epoch at a time.
+
+Fields are cut and converted in plain Python: for the few dozen signals of an epoch that is quicker than NumPy.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import TypeAlias
+
+import numpy as np
+
+from ice_ros.formats.rinex.header import EVERY_SYSTEM, Header, calendar_time
+from ice_ros.formats.rinex.signals import FIELD_WIDTH, VALUE_WIDTH, Layout
+from ice_ros.formats.text import Lines, Warn
+from ice_ros.gnss.epoch import MAX_SIGNALS_PER_EPOCH, Epoch
+from ice_ros.gnss.signals import SYSTEM_LETTERS, System, carrier_frequency_hz, satellite_id
+
+_POWER_FAILURE = 1
+_HEADER_FOLLOWS = range(2, 6)
+_SLIP_RECORDS = 6
+_RINEX2_EPOCH = re.compile(rb"(?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}  [0-6][ \d]{2}\d| {28}[2-5][ \d]{0,3}$")
+_RINEX2_LINE_WIDTH = 80
+_RINEX2_NAMES_PER_LINE = 12
+_LOSS_OF_LOCK = [byte - ord("0") if chr(byte) in "01234567" else 0 for byte in range(256)]
+_LARGEST_VALUE = 1e10  # what 14 columns with three decimals can hold
+_MAX_REMEMBERED_NAMES = 2000
+
+# A satellite's id and layout, and for each signal its name, frequency and columns.
+_Plan: TypeAlias = tuple[int, Layout, list[tuple[str, float, int, int, int, int]]]
+
+
+@dataclass(slots=True)
+class _Block:
+    """An epoch line and the lines that it announces."""
+
+    time_text: bytes
+    flag: int
+    count: int
+    line_number: int
+    length: int
+    lines: list[bytes] = field(default_factory=list)
+    first_names: bytes = b""  # RINEX 2 lists the satellites on the epoch line
+
+
+class ObservationReader:
+    def __init__(self, header: Header, lines: Lines, warn: Warn) -> None:
+        self._header = header
+        self._lines = lines
+        self._warn = warn
+        self._rinex2 = header.version < 3
+        self._take_up_header()
+
+    def epochs(self) -> Iterator[Epoch]:
+        for block in self._blocks():
+            if block.flag in _HEADER_FOLLOWS:
+                for line in block.lines:
+                    self._header.take(line, self._lines)
+                self._take_up_header()
+            elif block.flag != _SLIP_RECORDS:
+                try:
+                    yield self._epoch(block)
+                except ValueError:
+                    self._lines.note_damage("the epoch's time is not a time", block.line_number)
+
+    def _take_up_header(self) -> None:
+        if not any(self._header.types.values()):
+            raise self._lines.error("the header lists no observation types: convert the receiver's log again")
+        self._layouts = {
+            letter.encode(): Layout(self._header, System(index), letter) for index, letter in enumerate(SYSTEM_LETTERS)
+        }
+        self._plans: dict[bytes, _Plan | None] = {}
+        self._lines_per_satellite = -(-len(self._header.types.get(EVERY_SYSTEM, ())) // 5) or 1
+
+    def _blocks(self) -> Iterator[_Block]:
+        """Only whole blocks. After damage, reading resumes at the next epoch line."""
+        lines, block, lost = self._lines, None, False
+        starts_epoch = _RINEX2_EPOCH.match if self._rinex2 else re.compile(rb">").match
+        for line in lines:
+            if starts_epoch(line) and not (block and block.flag in _HEADER_FOLLOWS and line[60:].strip().isalpha()):
+                if block:
+                    lines.note_damage("the epoch has fewer lines than it announces", block.line_number)
+                block = self._start_block(line)
+                lost = block is None
+            elif block is None:
+                if line.strip() and not lost:
+                    lost = True
+                    if not lines.unterminated:
+                        lines.note_damage("expected the line that starts an epoch")
+                continue
+            elif self._rinex2:
+                block.lines.append(line[:_RINEX2_LINE_WIDTH])
+            elif line.strip():
+                block.lines.append(line)
+            if block and len(block.lines) == block.length:
+                if lines.unterminated and not self._surely_whole(block):
+                    break
+                lines.record_ended()
+                yield block
+                block = None
+        if block or (lost and lines.unterminated):
+            self._warn(f"{lines.name} is cut short at line {lines.number}: its last, partial epoch is left out")
+
+    def _start_block(self, line: bytes) -> _Block | None:
+        flag_at = 28 if self._rinex2 else 31
+        try:
+            flag, count = int(line[flag_at : flag_at + 1]), int(line[flag_at + 1 : flag_at + 4].strip() or 0)
+        except ValueError:
+            flag = count = -1
+        if not (0 <= flag <= _SLIP_RECORDS and count >= 0):
+            if not self._lines.unterminated:
+                self._lines.note_damage("cannot read the line that starts an epoch")
+            return None
+        length = count
+        if self._rinex2 and flag not in _HEADER_FOLLOWS:
+            length = max(count - 1, 0) // _RINEX2_NAMES_PER_LINE + count * self._lines_per_satellite
+        return _Block(line[1 : flag_at - 2], flag, count, self._lines.number, length, first_names=line[32:68])
+
+    def _surely_whole(self, block: _Block) -> bool:
+        """Blank fields may be trimmed, so a last line with no ending is whole only if it reaches its last field."""
+        if block.flag > _POWER_FAILURE:
+            return True
+        if not block.lines:
+            return False
+        last = block.lines[-1]
+        types = self._header.types.get(EVERY_SYSTEM if self._rinex2 else last[:1].decode("latin-1"))
+        if not types:
+            return len(last) >= 3
+        start = (len(types) - 1) % 5 * FIELD_WIDTH if self._rinex2 else 3 + (len(types) - 1) * FIELD_WIDTH
+        return len(last) >= start + VALUE_WIDTH + types[-1].startswith("L")
+
+    def _satellites(self, block: _Block) -> list[tuple[bytes, bytes]]:
+        """Each satellite's name and fields."""
+        if not self._rinex2:
+            return [(line[:3], line[3:]) for line in block.lines]
+        step = self._lines_per_satellite
+        rest = iter(block.lines)
+        names = block.first_names.ljust(36)
+        names += b"".join(line[32:68].ljust(36) for line in islice(rest, block.length - block.count * step))
+        padded = b"".join([line.ljust(_RINEX2_LINE_WIDTH) for line in rest])
+        width = step * _RINEX2_LINE_WIDTH
+        return [(names[3 * at : 3 * at + 3], padded[width * at : width * (at + 1)]) for at in range(block.count)]
+
+    def _plan(self, name: bytes) -> _Plan | None:
+        """None for a system that we do not use; ValueError for what is no satellite's name."""
+        letter = name[:1] if name[:1] != b" " or not self._rinex2 else b"G"
+        number = int(name[1:])
+        if not (letter.isupper() and len(name) == 3 and number >= 0):
+            raise ValueError("not a satellite")
+        plan = None
+        if number and (layout := self._layouts.get(letter)):
+            system = System(SYSTEM_LETTERS.index(letter.decode()))
+            channel = self._header.glonass_channels.get(number)
+            signals = [(s[0], carrier_frequency_hz(system, s[0], channel), *s[1:]) for s in layout.signals]
+            plan = (satellite_id(system, number), layout, signals)
+        if len(self._plans) < _MAX_REMEMBERED_NAMES:
+            self._plans[name] = plan
+        return plan
+
+    def _epoch(self, block: _Block) -> Epoch:
+        time = self._header.to_gps(calendar_time(block.time_text))
+        plans, seen = self._plans, set()
+        satellites, signals, indicators = [], [], []
+        numbers: list[float] = []
+        for name, fields in self._satellites(block):
+            try:
+                plan = plans[name] if name in plans else self._plan(name)
+                if plan is None or plan[0] in seen:
+                    continue
+                satellite, layout, columns = plan
+                if 0 < len(fields.rstrip()) % FIELD_WIDTH < VALUE_WIDTH:
+                    raise ValueError("the line stops inside a number")
+                fields = fields.ljust(layout.width)
+                values = layout.values(fields)
+            except ValueError:
+                self._lines.note_damage("cannot read one satellite of the epoch", block.line_number)
+                continue
+            seen.add(satellite)
+            for signal, frequency_hz, code_at, phase_at, doppler_at, cn0_at in columns:
+                code, phase, doppler = values[code_at], values[phase_at], values[doppler_at]
+                if code or phase or doppler:
+                    satellites.append(satellite)
+                    signals.append(signal)
+                    numbers += (frequency_hz, code, phase, doppler, values[cn0_at], 0.0)
+                    indicators.append(
+                        _LOSS_OF_LOCK[fields[phase_at * FIELD_WIDTH + VALUE_WIDTH]] if phase_at >= 0 else 0
+                    )
+        if len(satellites) > MAX_SIGNALS_PER_EPOCH:
+            raise self._lines.error(f"an epoch has more than {MAX_SIGNALS_PER_EPOCH:,} signals: the file is damaged")
+
+        table = np.array(numbers).reshape(-1, 6).T.copy()
+        table[(table == 0) | (np.abs(table) >= _LARGEST_VALUE)] = np.nan
+        flags = np.array(indicators, dtype=np.uint8)
+        return Epoch(
+            time=time,
+            satellite=np.array(satellites, dtype=np.int64),
+            signal=np.array(signals, dtype="U2"),
+            frequency_hz=table[0],
+            pseudorange_m=table[1],
+            phase_cycles=table[2],
+            doppler_hz=table[3],
+            cn0_dbhz=table[4],
+            lock_time_s=table[5],
+            lost_lock=(flags & 1 | (block.flag == _POWER_FAILURE)).astype(bool),
+            half_cycle_unknown=(flags & 2).astype(bool),
+        )

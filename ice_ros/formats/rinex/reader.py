@@ -1,0 +1,26 @@
+"""A streaming reader for RINEX 2, 3 and 4, observations and navigation."""
+
+from collections.abc import Iterable, Iterator
+
+from ice_ros.formats.rinex.header import VERSION_LABEL, read_header
+from ice_ros.formats.rinex.navigation import read_navigation_records
+from ice_ros.formats.rinex.observations import ObservationReader
+from ice_ros.formats.text import Lines, Warn
+from ice_ros.gnss.records import Record
+
+
+def rinex_file_type(start: bytes) -> str | None:
+    """The type letter (O for observations), or None if these first bytes are not RINEX's."""
+    first = next((line for line in start.splitlines() if line.strip()), b"")
+    return first[20:21].decode("latin-1").upper() if VERSION_LABEL in first[:100].upper() else None
+
+
+def read_rinex(chunks: Iterable[bytes], name: str, warn: Warn) -> Iterator[Record]:
+    lines = Lines(chunks, name)
+    header = read_header(lines)
+    yield from header.navigation_records()
+    if header.file_type == "O":
+        yield from ObservationReader(header, lines, warn).epochs()
+    else:
+        yield from read_navigation_records(header, lines, warn)
+    lines.report_damage(warn)

@@ -1,0 +1,1 @@
+"""ROS messages and bags, to and from records. Nothing here needs ROS."""
