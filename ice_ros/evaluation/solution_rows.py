@@ -1,11 +1,13 @@
 """A Solution as a row of the solution CSV. It stands here because `formats` knows nothing of the estimator."""
 
+import math
+
 from ice_ros.estimation.solution import Solution, Status
 from ice_ros.formats.files.solution import VERSION
 
 
 def solution_row(solution: Solution) -> str:
-    """The values of `solution_file.COLUMNS`. Update times stay out, so that two runs write the same bytes."""
+    """The values of `formats.files.solution.COLUMNS`. Update times stay out, so that two runs write the same bytes."""
     if solution.status == Status.NONE:
         estimate = ",,,,,,,,,,none,,,,,"
     else:
@@ -19,5 +21,10 @@ def solution_row(solution: Solution) -> str:
     return (
         f"{solution.time.week},{solution.time.tow_s:.6f},{estimate},{solution.satellites_tracked},"
         f"{solution.satellites_used},{solution.satellites_rejected},{len(solution.mixture)},{solution.adaptations},"
-        f"{solution.mode},{VERSION}"
+        f"{solution.mode},{VERSION},{_cell(round(solution.heading_deg, 3) % 360)},{_cell(solution.heading_sd_deg)},"
+        f"{_cell(solution.protection_m)},{solution.corrections}"
     )
+
+
+def _cell(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.3f}"

@@ -12,7 +12,7 @@ COLUMNS = (
     *TRUTH_COLUMNS,
     *("cov_ee", "cov_en", "cov_nn", "cov_uu", "status", "cov_eu", "cov_nu", "v_east_mps", "v_north_mps", "v_up_mps"),
     *("satellites_tracked", "satellites_used", "satellites_rejected", "components", "adaptations", "mode"),
-    "format_version",
+    *("format_version", "heading_deg", "heading_sd_deg", "protection_m", "corrections"),
 )
 
 
