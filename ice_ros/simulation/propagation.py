@@ -34,6 +34,7 @@ class DirectSignal:
 class Propagation:
     def __init__(self, constellation: Constellation, start: GpsTime, rng: np.random.Generator) -> None:
         self._constellation, self._start = constellation, start
+        self.satellites = len(constellation.orbits)
         self._ionosphere_scale = rng.uniform(0.75, 1.25)
         self._ionosphere_tilt_rad = rng.uniform(0, math.tau)
         self._wet_excess_m = rng.normal(0, 0.08)

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from ice_ros.arrays import Floats
 from ice_ros.errors import SettingsError
 from ice_ros.gnss.ephemeris import NavigationRecord
+from ice_ros.gnss.motion import Vector
 from ice_ros.gnss.time import GpsTime
 
 SYSTEMS = "GEC"
 _LIMITS = {"duration_s": (1, 7 * 86_400), "rate_hz": (0.1, 100), "satellites": (1, 100), "seed": (0, 2**32)}
+
+Span: TypeAlias = tuple[float, float]  # from and until, in seconds since the start
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,46 @@ class Streets:
     setback_m: tuple[float, float] = (10.0, 28.0)  # from the vehicle's path
 
 
+@dataclass(frozen=True, kw_only=True)
+class Wheels:
+    """A car's speed and yaw rate."""
+
+    rate_hz: float = 50.0
+    scale_error: float = 0.015
+    speed_noise_mps: float = 0.03
+    yaw_bias_radps: float = 0.002
+    yaw_noise_radps: float = 0.004  # NaN for wheels that give no yaw rate
+    slips_s: tuple[Span, ...] = ()
+    slip_ratio: float = 0.4  # how much too fast the wheels turn then
+    latency_s: float = 0.0  # samples are handed out this long after their stamps
+    stamp_error_s: float = 0.0  # stamps are this much later than the motion that they tell of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Imu:
+    """A consumer MEMS unit at the vehicle's origin, on a running vehicle. Biases are drawn with these deviations."""
+
+    rate_hz: float = 100.0
+    acceleration_bias_mps2: float = 0.05
+    gyro_bias_radps: float = 0.002
+    acceleration_noise: float = 0.005  # m/s² in 1 Hz
+    gyro_noise: float = 2e-4  # rad/s in 1 Hz
+    latency_s: float = 0.0
+    stamp_error_s: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Base:
+    """A base station, and the link from it."""
+
+    offset_enu_m: Vector = (-900.0, 1200.0, 15.0)  # from where the drive starts
+    rate_hz: float = 1.0
+    station: int = 7
+    latency_s: float = 0.0
+    outages_s: tuple[Span, ...] = ()
+    tracking: Tracking = Tracking()
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scenario:
     """One drive. The same scenario gives the same bytes, and a shorter one gives the first part of them."""
@@ -46,6 +90,12 @@ class Scenario:
     streets: Streets = Streets()
     track: Floats | None = None  # a smooth track to follow: rows of seconds since `start` and ECEF metres
     navigation: Sequence[NavigationRecord] = ()  # real orbits and ionosphere, in place of the synthetic ones
+    tunnels_s: tuple[Span, ...] = ()  # the receiver's epochs are empty there
+    reversing: bool = False  # back up for 9 m after each wait
+    antenna_m: Vector = (0.0, 0.0, 0.0)  # forward, left and up from the vehicle's origin
+    wheels: Wheels | None = None
+    imu: Imu | None = None
+    base: Base | None = None
 
     def __post_init__(self) -> None:
         for name, (low, high) in _LIMITS.items():
@@ -57,6 +107,15 @@ class Scenario:
             raise SettingsError(f"the start is in GPS week {self.start.week}: choose a time from February 2006 to 2057")
         if self.track is not None and not (self.track[0, 0] <= 0 and self.duration_s <= self.track[-1, 0]):
             raise SettingsError(f"the track does not cover the drive's {self.duration_s:g} s")
+        for name in ("wheels", "imu", "base"):
+            if (sensor := getattr(self, name)) and not 0.01 <= sensor.rate_hz <= 1000:
+                raise SettingsError(f"the rate of {name} is {sensor.rate_hz:g} Hz: it must lie between 0.01 and 1000")
+        for start_s, end_s in self.tunnels_s:
+            if not start_s < end_s:
+                raise SettingsError(f"tunnels_s has a tunnel from {start_s:g} to {end_s:g} s: it must end later")
+
+    def time_at(self, since_start_s: float) -> GpsTime:
+        return GpsTime.normalised(self.start.week, round(self.start.tow_s + since_start_s, 9))
 
     @property
     def epochs(self) -> int:
