@@ -24,6 +24,9 @@ from ice_ros.gnss.time import WEEK_S, GpsTime
 _PREAMBLE_LINES = 100
 _EARTH_RADIUS_M = (6.3e6, 6.5e6)
 _NUMBERS = ("x", "y", "z", "lat", "lon", "height", "cov_ee", "cov_en", "cov_nn")
+DETAILS = ("protection", "v_east", "v_north", "satellites", "quality")  # for reports; quality is as in GGA
+QUALITIES = {"fix": 1, "code": 2, "fixed": 4, "float": 5, "coast": 6}
+_RTKLIB_QUALITIES = {"1": 4, "2": 5, "3": 2, "4": 2, "5": 1, "6": 1, "7": 6}
 _UNDATED = "gives no date: pass --date YYYY-MM-DD, or add a gps_week column or RMC sentences"
 
 
@@ -36,11 +39,12 @@ class Track:
     positions_ecef_m: Floats
     covariances_m2: Floats  # east-east, east-north, north-north
     has_height: bool = True  # else the positions lie on the ellipsoid
+    details: Floats | None = None  # a column for each of DETAILS
 
     def with_positions(self) -> "Track":
         known = np.isfinite(self.positions_ecef_m[:, 0])
         rows = (self.times_s[known], self.positions_ecef_m[known], self.covariances_m2[known])
-        return Track(self.name, *rows, self.has_height)
+        return Track(self.name, *rows, self.has_height, None if self.details is None else self.details[known])
 
 
 def read_truth(source: str | Path, near: GpsTime | None = None, warn: Warn = lambda _: None) -> Track:
@@ -80,7 +84,7 @@ def _from_table(name: str, lines: Iterator[str], near: GpsTime | None, warn: War
                 raise InputError(f"{name}, line {number}: {error}") from None
     if not values:
         raise InputError(f"{name} has a header but no rows")
-    rows: Floats = np.frombuffer(values).reshape(-1, 1 + len(_NUMBERS))
+    rows: Floats = np.frombuffer(values).reshape(-1, 1 + len(_NUMBERS) + len(DETAILS))
     times_s, ecef_m, geodetic = rows[:, 0], rows[:, 1:4], rows[:, 4:7]
     if len(rows) > 1 and not {"tow", "gpst", "utc"} & set(layout.columns):
         raise InputError(f"{name} has no time column: add gps_week and gps_tow_s, or utc")
@@ -125,8 +129,17 @@ def _row(layout: Layout, line: str) -> list[float]:
     if not 0 <= time_s < 10_000 * WEEK_S:
         raise ValueError("its time is missing or out of range")
     if "status" in at and cells[at["status"]].strip().lower() == "none":
-        return [time_s] + [math.nan] * len(_NUMBERS)
-    return [time_s] + [layout.number(cells[at[role]]) if role in at else math.nan for role in _NUMBERS]
+        return [time_s] + [math.nan] * (len(_NUMBERS) + len(DETAILS))
+    numbers = [layout.number(cells[at[role]]) if role in at else math.nan for role in (*_NUMBERS, *DETAILS[:-1])]
+    return [time_s, *numbers, _quality(layout, cells)]
+
+
+def _quality(layout: Layout, cells: list[str]) -> float:
+    status, corrections, q = (
+        cells[layout.columns[role]].strip() if role in layout.columns else "" for role in ("status", "corrections", "q")
+    )
+    ours = QUALITIES.get(corrections if status == "fix" and corrections in QUALITIES else status)
+    return ours or _RTKLIB_QUALITIES.get(q, math.nan)
 
 
 def _time_s(layout: Layout, cells: list[str]) -> float:
@@ -161,26 +174,28 @@ def _from_nmea(name: str, lines: Iterable[str], near: GpsTime | None, warn: Warn
 
     for fix in records():
         if isinstance(fix, ReceiverFix):
-            values.extend((fix.time.seconds, fix.lat_deg, fix.lon_deg, fix.h_ell_m))
+            values.extend((fix.time.seconds, fix.lat_deg, fix.lon_deg, fix.h_ell_m, *[math.nan] * 4))
+            values.extend((fix.velocity_east_mps, fix.velocity_north_mps, fix.satellites, fix.quality))
     if not values:
         undated = near is None and any("no date" in problem for problem in decoder.problems())
         raise InputError(f"{name} {_UNDATED if undated else 'holds no GGA with a position and a good checksum'}")
     if decoder.counts.bad_frames:
         warn(f"{name}: skipped {decoder.counts.bad_frames} sentence(s) that are damaged or fail their checksum")
-    rows = np.frombuffer(values).reshape(-1, 4)
-    return _from_geodetic(name, rows[:, 0], rows[:, 1:], np.full((len(rows), 3), np.nan))
+    rows = np.frombuffer(values).reshape(-1, 7 + len(DETAILS))
+    return _from_geodetic(name, rows[:, 0], rows[:, 1:4], rows[:, 4:])
 
 
-def _from_geodetic(name: str, times_s: Floats, geodetic: Floats, covariances_m2: Floats) -> Track:
+def _from_geodetic(name: str, times_s: Floats, geodetic: Floats, rest: Floats) -> Track:
     lat_deg, lon_deg, height_m = geodetic.T
     if (abs(lat_deg) > 90).any() or (abs(lon_deg) > 360).any() or (abs(height_m) > 1e5).any():
         raise InputError(f"{name}: a position is out of range: give latitude, longitude (degrees) and height (metres)")
     has_height = not (np.isfinite(lat_deg) & np.isnan(height_m)).any()
     positions_m = np.column_stack(pymap3d.geodetic2ecef(lat_deg, lon_deg, height_m if has_height else 0 * lat_deg))
-    return _sorted(name, times_s, positions_m, covariances_m2, has_height=has_height)
+    return _sorted(name, times_s, positions_m, rest, has_height=has_height)
 
 
-def _sorted(name: str, times_s: Floats, positions_m: Floats, covariances_m2: Floats, *, has_height: bool) -> Track:
+def _sorted(name: str, times_s: Floats, positions_m: Floats, rest: Floats, *, has_height: bool) -> Track:
+    """`rest` holds the covariance and the details."""
     order = np.argsort(times_s, kind="stable")
     positions_m = np.where(np.isfinite(positions_m).all(axis=1, keepdims=True), positions_m, np.nan)
-    return Track(name, times_s[order], positions_m[order], covariances_m2[order], has_height)
+    return Track(name, times_s[order], positions_m[order], rest[order, :3], has_height, rest[order, 3:])

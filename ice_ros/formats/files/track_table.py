@@ -25,6 +25,12 @@ _NAMES = {
     "cov_en": ("coven",),
     "cov_nn": ("covnn",),
     "status": ("status",),
+    "protection": ("protection",),
+    "v_east": ("veastmps",),
+    "v_north": ("vnorthmps",),
+    "satellites": ("satellitesused", "ns"),
+    "corrections": ("corrections",),
+    "q": ("q",),
     "version": ("formatversion",),
 }
 _UNIT = re.compile(r"[\s_(\[]+(m|s|sec|ms|ns|deg|degrees|meters|metres|°|\ufffd)[)\]]?$")
