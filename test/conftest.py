@@ -16,3 +16,12 @@ def data():
             pytest.fail(reason)
         pytest.skip(reason)
     return folder
+
+
+@pytest.fixture
+def save(tmp_path):
+    def write(name, content):
+        (tmp_path / name).write_bytes(content.encode("latin-1") if isinstance(content, str) else content)
+        return tmp_path / name
+
+    return write

@@ -8,9 +8,9 @@ from ice_ros.formats.inputs import open_inputs
 from ice_ros.gnss.epoch import Epoch
 
 
-def read_all(*paths, date=None):
+def read_all(*paths, date=None, **options):
     warnings = []
-    return list(open_inputs(paths, date, warnings.append).records()), warnings
+    return list(open_inputs(paths, date, warnings.append, **options).records()), warnings
 
 
 def epochs_of(records):

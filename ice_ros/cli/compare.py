@@ -16,14 +16,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     settings = options.settings_from(arguments)
-    check_outputs([arguments.report], [*arguments.inputs, arguments.config, arguments.truth])
+    check_outputs([arguments.report], [*options.input_paths(arguments), arguments.config, arguments.truth])
 
     from ice_ros.cli import results
     from ice_ros.cli.localizing import localize
     from ice_ros.evaluation.run_summary import RunSummary
-    from ice_ros.formats.inputs import open_inputs
 
-    inputs = open_inputs(arguments.inputs, arguments.date, options.warn)
+    inputs = options.inputs_from(arguments)
     truth = results.truth_for(arguments, inputs)
     runs = [RunSummary(estimator.upper(), truth) for estimator in ESTIMATORS]
     for number, (estimator, summary) in enumerate(zip(ESTIMATORS, runs, strict=True), 1):

@@ -22,12 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ice_ros.formats.inputs import open_inputs
     from ice_ros.formats.ros.bags.writing import check_new_bag, write_bag
     from ice_ros.formats.ros.replay import TimedMessage, timed_messages
 
     check_new_bag(arguments.output)
-    inputs = open_inputs(arguments.inputs, arguments.date, options.warn)
+    inputs = options.inputs_from(arguments)
 
     def messages() -> Iterator[TimedMessage]:
         for message in timed_messages(inputs, arguments.messages):

@@ -3,12 +3,16 @@
 import argparse
 import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ice_ros.cli.progress import say
 from ice_ros.declarations import declarations
 from ice_ros.errors import SettingsError
 from ice_ros.estimation.settings import PRESETS, Settings
 from ice_ros.gnss.time import GpsTime
+
+if TYPE_CHECKING:
+    from ice_ros.formats.inputs import Inputs
 
 
 def warn(text: str) -> None:
@@ -21,9 +25,35 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="RINEX, UBX, RTCM 3 or NMEA files, or bags; in any order, compressed or not",
+        help="receiver logs, RINEX, bags, or tables of wheels and IMU; in any order, compressed or not",
     )
     add_date(parser)
+    parser.add_argument(
+        "--base",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="a base station's RINEX, RTCM 3 or UBX; may be repeated",
+    )
+    parser.add_argument(
+        "--base-position",
+        type=_position,
+        metavar="LAT,LON,H",
+        help="its antenna, in degrees and metres above the ellipsoid (default: as the base's own data say)",
+    )
+
+
+def input_paths(arguments: argparse.Namespace) -> list[Path]:
+    return [*arguments.inputs, *arguments.base]
+
+
+def inputs_from(arguments: argparse.Namespace) -> "Inputs":
+    from ice_ros.formats.inputs import open_inputs
+
+    return open_inputs(
+        arguments.inputs, arguments.date, warn, base=arguments.base, base_position=arguments.base_position
+    )
 
 
 def add_date(parser: argparse.ArgumentParser) -> None:
@@ -98,6 +128,14 @@ def _date(text: str) -> datetime.date:
     if not datetime.date(1980, 1, 6) <= date < datetime.date(2200, 1, 1):
         raise argparse.ArgumentTypeError(f"{text} is not between 1980-01-06, when GPS time began, and 2199")
     return date
+
+
+def _position(text: str) -> tuple[float, float, float]:
+    try:
+        lat_deg, lon_deg, height_m = map(float, text.replace(",", " ").split())
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text.strip()!r} is not three numbers, as in 35.13,136.97,104.8") from None
+    return lat_deg, lon_deg, height_m
 
 
 def _assignment(text: str) -> tuple[str, str]:

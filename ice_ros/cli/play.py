@@ -32,11 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ice_ros.formats.inputs import open_inputs
     from ice_ros.formats.ros.replay import timed_messages
     from ice_ros.node.runtime import ros_context
 
-    inputs = open_inputs(arguments.inputs, arguments.date, options.warn)
+    inputs = options.inputs_from(arguments)
     with ros_context([]):
         from ice_ros.node.player import Player
 

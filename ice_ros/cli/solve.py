@@ -19,16 +19,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     settings = options.settings_from(arguments, arguments.estimator)
-    check_outputs([arguments.output, arguments.report], [*arguments.inputs, arguments.config, arguments.truth])
+    check_outputs(
+        [arguments.output, arguments.report], [*options.input_paths(arguments), arguments.config, arguments.truth]
+    )
 
     from ice_ros.cli import results
     from ice_ros.estimation.solution import Solution
     from ice_ros.evaluation.run_summary import RunSummary
     from ice_ros.evaluation.solution_rows import solution_row
     from ice_ros.formats.files.solution import SolutionWriter
-    from ice_ros.formats.inputs import open_inputs
 
-    inputs = open_inputs(arguments.inputs, arguments.date, options.warn)
+    inputs = options.inputs_from(arguments)
     summary = RunSummary(settings.estimator.upper(), results.truth_for(arguments, inputs))
     summarised = arguments.truth or arguments.report or arguments.json
 

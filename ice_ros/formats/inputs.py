@@ -4,13 +4,16 @@ import contextlib
 import datetime
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
 
 from ice_ros.errors import InputError
-from ice_ros.formats.logs import FORMATS_READ, Dating, Log, RinexLog, RinexNavigationLog, Traffic, open_logs
+from ice_ros.formats.base_logs import BaseLogs, stated_position_m
+from ice_ros.formats.logs import FORMATS_READ, Dating, Log, MotionLog, RinexLog, RinexNavigationLog, Traffic
+from ice_ros.formats.merging import Companion, merged
+from ice_ros.formats.opening import open_logs
 from ice_ros.formats.receivers.framing import Frame
 from ice_ros.formats.same_receiver import SAME_INSTANT_S, refuse_base_station, same_measurement
 from ice_ros.formats.text import Warn
@@ -49,6 +52,8 @@ class Inputs:
     def __init__(self, navigation: list[Log], legs: list[Leg], dating: Dating, warn: Warn) -> None:
         self.navigation = navigation
         self.legs = legs  # in time order
+        self.motion: list[Log] = []
+        self.base: BaseLogs | None = None
         self.dating = dating
         self.warn = warn
         self._sizes = [max(leg.log.file.path.stat().st_size, 1) for leg in legs]
@@ -75,6 +80,14 @@ class Inputs:
             yield from (item for item in log.read(self.dating, self.warn) if isinstance(item, NavigationRecord))
 
     def traffic(self, with_frames: bool) -> Traffic:
+        """The measurements of the receiver, the wheels, the IMU and the base, in time order."""
+        dating = Dating(nearby=self.legs[0].first.time)
+        companions = [Companion(log.name, log.read(dating, self.warn)) for log in self.motion]
+        if self.base:
+            companions.append(Companion(self.base.name, self.base.read(self.warn), is_base=True))
+        return merged(self._joined_legs(with_frames), companions, self.warn)
+
+    def _joined_legs(self, with_frames: bool) -> Traffic:
         """The logs of measurements, joined so that no epoch comes twice."""
         reached: GpsTime | None = None
         for index, leg in enumerate(self.legs):
@@ -105,8 +118,8 @@ class Inputs:
             self.warn(f"{names} overlap; the epochs that both hold are used once")
         elif epochs >= _OVERLAPPING_EPOCHS:
             raise InputError(
-                f"{names} overlap in time but differ, like two receivers: give one receiver's logs (a base station's "
-                "are not needed)"
+                f"{names} overlap in time but differ, like two receivers: give one receiver's logs, and a base "
+                "station's with --base"
             )
 
 
@@ -114,9 +127,41 @@ def _ignore(_warning: str) -> None:
     pass
 
 
-def open_inputs(paths: Paths, date: datetime.date | None = None, warn: Warn = _ignore) -> Inputs:
-    """Raises InputError, before any record is read, for inputs that cannot give a track."""
+def open_inputs(
+    paths: Paths,
+    date: datetime.date | None = None,
+    warn: Warn = _ignore,
+    *,
+    base: Paths = (),
+    base_position: Sequence[float] | None = None,
+) -> Inputs:
+    """Raises InputError, before any record is read, for inputs that cannot give a track.
+
+    `base` holds a base station's files, and `base_position` its antenna's latitude, longitude and ellipsoidal height.
+    """
+    position_m = None if base_position is None else stated_position_m(base_position)
+    paths, base = list(paths), list(base)
+    if both := {os.path.realpath(path) for path in paths} & {os.path.realpath(path) for path in base}:
+        raise InputError(f"{min(both)} is given as the vehicle's and as the base's: name it only once")
     logs = _open_all(paths, warn)
+    motion: list[Log] = [log for log in logs if isinstance(log, MotionLog)]
+    if len(motion) == len(logs):
+        raise InputError(f"{motion[0].name}: only wheels or an IMU; add the receiver's observation file or log")
+    inputs = _vehicle_inputs([log for log in logs if log not in motion], date, warn)
+    dating = Dating(nearby=inputs.legs[0].first.time)
+    for log in motion:
+        with contextlib.closing(log.read(dating, _ignore)) as samples:
+            next(samples)  # a table that cannot be used is refused now
+    inputs.motion = sorted(motion, key=lambda log: log.name)
+    if base:
+        inputs.base = BaseLogs(_open_all(base, warn), position_m, dating, warn)
+        inputs.navigation += inputs.base.navigation
+    elif position_m is not None:
+        raise InputError("a base position is given, but no base station's measurements: add --base FILE")
+    return inputs
+
+
+def _vehicle_inputs(logs: list[Log], date: datetime.date | None, warn: Warn) -> Inputs:
     alone = sum(not isinstance(log, RinexNavigationLog) for log in logs) == 1
     dating = Dating(date)
     surveys = [_survey(log, dating, alone) for log in logs]

@@ -1,26 +1,21 @@
-"""One input, recognised by its content."""
+"""The kinds of input, each of which can be read as records."""
 
 import contextlib
 import datetime
-import zipfile
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TypeAlias
 
 from ice_ros.errors import InputError
+from ice_ros.formats.base import BaseDecoder
+from ice_ros.formats.files.saved_text import decoded_lines
+from ice_ros.formats.motion_table import read_motion
 from ice_ros.formats.receivers import ubx
 from ice_ros.formats.receivers.framing import Frame, Framer, Protocol
-from ice_ros.formats.rinex.reader import read_rinex, rinex_file_type
-from ice_ros.formats.sources.unpacking import (
-    CHUNK_BYTES,
-    MCAP_MAGIC,
-    ROS1_BAG_MAGIC,
-    ZIP_MAGIC,
-    PackedFile,
-    first_bytes,
-)
+from ice_ros.formats.receivers.stream import StreamDecoder
+from ice_ros.formats.rinex.reader import read_rinex
+from ice_ros.formats.sources.unpacking import PackedFile
 from ice_ros.formats.text import Warn
 from ice_ros.gnss.epoch import Epoch
 from ice_ros.gnss.records import Record
@@ -28,9 +23,9 @@ from ice_ros.gnss.time import GpsTime
 
 MAX_BYTES_WITHOUT_FRAME = 4 << 20
 FORMATS_READ = "RINEX, UBX, RTCM 3, NMEA or a ROS bag"
-_BAG_MAGICS = (MCAP_MAGIC, ROS1_BAG_MAGIC, b"SQLite format 3\0")
 
-Traffic: TypeAlias = Generator[Record | Frame, None, None]
+Item: TypeAlias = Record | Frame
+Traffic: TypeAlias = Generator[Item, None, None]
 Pieces: TypeAlias = Generator[tuple[bytes, GpsTime | None], None, None]
 
 
@@ -57,6 +52,10 @@ class Log(ABC):
     def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
         """The records; on request, each after the receiver's frames that carry it."""
 
+    def read_as_base(self, dating: Dating, warn: Warn) -> Traffic:
+        """The records, with BaseEpochs in place of Epochs."""
+        raise InputError(f"{self.name} cannot be a base station's: give its RINEX, RTCM 3 or UBX")
+
 
 class RinexLog(Log):
     def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
@@ -65,6 +64,10 @@ class RinexLog(Log):
                 if with_frames and isinstance(record, Epoch):
                     yield Frame(Protocol.UBX, ubx.frame(*ubx.RAWX, ubx.encode_rawx(record)))
                 yield record
+
+    def read_as_base(self, dating: Dating, warn: Warn) -> Traffic:
+        with contextlib.closing(self.file.chunks(warn)) as chunks:
+            yield from read_rinex(chunks, self.name, warn, as_base=True)
 
 
 class RinexNavigationLog(RinexLog):
@@ -81,23 +84,26 @@ class StreamLog(Log):
                 yield chunk, None
 
     def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
-        # Its libraries are slow to load, and RINEX needs none.
-        from ice_ros.formats.receivers.stream import StreamDecoder
+        return self._read(StreamDecoder, dating, warn, with_frames)
 
+    def read_as_base(self, dating: Dating, warn: Warn) -> Traffic:
+        return self._read(BaseDecoder, dating, warn, with_frames=False)
+
+    def _read(self, kind: type[StreamDecoder], dating: Dating, warn: Warn, with_frames: bool) -> Traffic:
         recorded: GpsTime | None = None
-        decoder = StreamDecoder(dating.date, clock=lambda: dating.nearby or recorded)
-        framer = Framer()
-        counts = framer.counts if with_frames else decoder.counts
+        decoder = kind(dating.date, clock=lambda: dating.nearby or recorded)
+        counts, framer = decoder.counts, Framer(decoder.counts)
 
         def decoded(frames: list[Frame]) -> Traffic:
             for frame in frames:
-                yield frame
-                yield from decoder.feed(frame.data)
+                if with_frames:
+                    yield frame
+                yield from decoder.decode(frame)
 
         frames_before = barren_bytes = 0
         with contextlib.closing(self.pieces(warn)) as pieces:
             for data, recorded in pieces:  # noqa: B007 (the decoder's clock reads it)
-                yield from decoded(framer.feed(data)) if with_frames else decoder.feed(data)
+                yield from decoded(framer.feed(data))
                 frames = sum(counts.frames.values())
                 frames_before, barren_bytes = frames, (barren_bytes + len(data)) * (frames == frames_before)
                 if barren_bytes > MAX_BYTES_WITHOUT_FRAME:
@@ -114,54 +120,7 @@ class StreamLog(Log):
             warn(f"{self.name}: skipped {counts.bad_frames:,} damaged or cut frame(s)")
 
 
-def open_logs(path: Path, warn: Warn) -> list[Log]:
-    """One log, or one for each member of a zip archive that holds any."""
-    name = PackedFile(path).name
-    try:
-        if path.is_dir():
-            return [_bag(PackedFile(path))]
-        if path.name == "metadata.yaml" and path.exists():
-            return [_bag(PackedFile(path.parent))]
-        if not path.exists():
-            raise InputError(f"{name}: no such file")
-        if not path.is_file():
-            raise InputError(f"{name} is a device or a pipe: save its bytes to a file, or give them to ice_node")
-        with path.open("rb") as file:
-            if file.read(len(ZIP_MAGIC)) != ZIP_MAGIC:
-                return [_recognise(PackedFile(path))]
-        with zipfile.ZipFile(path) as archive:
-            members = [member.filename for member in archive.infolist() if not member.is_dir()]
-    except OSError as error:
-        raise InputError(f"{name}: cannot be read: {error.strerror}") from None
-    except (zipfile.BadZipFile, NotImplementedError, ValueError):
-        raise InputError(f"{name}: the zip archive is cut short or damaged: copy it again") from None
-    logs = []
-    for member in members:
-        try:
-            log = _recognise(PackedFile(path, member))
-            next(log.read(Dating(), lambda _: None), None)  # only reading shows that bytes are no receiver's
-            logs.append(log)
-        except InputError as error:
-            warn(f"left out {error}")
-    if not logs:
-        raise InputError(f"{name}: the archive holds nothing that is {FORMATS_READ}")
-    return logs
-
-
-def _recognise(file: PackedFile) -> Log:
-    damage: list[str] = []
-    with contextlib.closing(file.chunks(damage.append)) as chunks:
-        start = first_bytes(chunks, CHUNK_BYTES)
-    if not start.strip():
-        raise InputError(damage[0].partition("; using")[0] if damage else f"{file.name} is empty")
-    if (file_type := rinex_file_type(start)) is not None:
-        return RinexLog(file) if file_type == "O" else RinexNavigationLog(file)
-    if start.startswith(_BAG_MAGICS):
-        return _bag(file)
-    return StreamLog(file)
-
-
-def _bag(file: PackedFile) -> Log:
-    from ice_ros.formats.ros.bags.reading import BagLog
-
-    return BagLog(file)
+class MotionLog(Log):
+    def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
+        with contextlib.closing(self.file.chunks(warn)) as chunks:
+            yield from read_motion(decoded_lines(chunks, self.name), self.name, dating.nearby, warn)

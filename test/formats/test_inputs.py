@@ -32,15 +32,6 @@ from ice_ros.formats.sources.unpacking import zstd
 from ice_ros.gnss.epoch import Epoch, ReceiverFix
 
 
-@pytest.fixture
-def save(tmp_path):
-    def write(name, content):
-        (tmp_path / name).write_bytes(content.encode("latin-1") if isinstance(content, str) else content)
-        return tmp_path / name
-
-    return write
-
-
 def zipped(**members):
     archive = io.BytesIO()
     with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED) as writer:

@@ -5,9 +5,11 @@ import gzip
 import io
 import zlib
 from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from ice_ros.errors import InputError
+from ice_ros.formats.sources.unpacking import ChunkFile, first_bytes
 from ice_ros.formats.text import MAX_LINE_BYTES, MAX_STRAY_LINES
 
 _MARKS = (
@@ -34,7 +36,15 @@ def saved_lines(path: Path) -> Iterator[str]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def _bounded(text: io.TextIOBase, path: Path) -> Iterator[str]:
+def decoded_lines(chunks: Iterator[bytes], name: str) -> Iterator[str]:
+    """As `saved_lines`, of content that is unpacked already."""
+    start = first_bytes(chunks, 4)
+    content = io.BufferedReader(ChunkFile(chain([start], chunks)))
+    with io.TextIOWrapper(content, _encoding(start[:4]), errors="replace") as text:
+        yield from _bounded(text, name)
+
+
+def _bounded(text: io.TextIOBase, path: Path | str) -> Iterator[str]:
     blank = 0
     while line := text.readline(MAX_LINE_BYTES + 1):
         if len(line) > MAX_LINE_BYTES:

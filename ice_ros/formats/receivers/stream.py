@@ -36,12 +36,17 @@ class StreamDecoder:
     day where the data leave it open.
     """
 
-    def __init__(self, date: datetime.date | None = None, clock: Callable[[], GpsTime | None] | None = None) -> None:
+    def __init__(
+        self,
+        date: datetime.date | None = None,
+        clock: Callable[[], GpsTime | None] | None = None,
+        stations: Stations | None = None,
+    ) -> None:
         self.counts = Counts()
         self._framers: defaultdict[str, Framer] = defaultdict(lambda: Framer(self.counts))
         self._calendar = Calendar(date, clock)
         self._navigation = Navigation(self._calendar)
-        self._stations = Stations()
+        self._stations = stations or Stations()
         self._rawx = ubx.RawxDecoder()
         self._subframes = SubframeDecoder()
         self._rtcm: RtcmDecoder | None = None  # these two load their libraries when first needed
@@ -50,12 +55,12 @@ class StreamDecoder:
 
     def feed(self, data: bytes, source: str = "") -> list[Record]:
         """The records that these bytes complete. Each `source`, such as a topic, is framed on its own."""
-        return [record for frame in self._framers[source].feed(data) for record in self._decode(frame)]
+        return [record for frame in self._framers[source].feed(data) for record in self.decode(frame)]
 
     def finish(self) -> list[Record]:
         """At the end of the stream: whatever was still waiting for more."""
         frames = [frame for framer in self._framers.values() for frame in framer.finish()]
-        records = [record for frame in frames for record in self._decode(frame)]
+        records = [record for frame in frames for record in self.decode(frame)]
         fixes = self._nmea.finish() if self._nmea else []
         epochs = self._rtcm.finish() if self._rtcm else []
         self._has_epochs |= bool(epochs)
@@ -97,7 +102,7 @@ class StreamDecoder:
             found.append("the UBX messages hold no raw measurements: turn on RXM-RAWX and RXM-SFRBX")
         return found
 
-    def _decode(self, frame: Frame) -> list[Record]:
+    def decode(self, frame: Frame) -> list[Record]:
         measurements: Sequence[Record] = ()
         try:
             if frame.protocol is Protocol.UBX:

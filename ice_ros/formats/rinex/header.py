@@ -4,9 +4,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from ice_ros.arrays import Floats
 from ice_ros.errors import InputError
 from ice_ros.formats.text import Lines
 from ice_ros.gnss.ephemeris import Klobuchar, LeapSeconds, NavigationRecord
+from ice_ros.gnss.geodesy import ecef_to_geodetic, enu_rotation
 from ice_ros.gnss.time import BEIDOU_BEHIND_GPS_S, GpsTime
 
 MAX_OBSERVATION_TYPES = 256
@@ -54,6 +58,8 @@ class Header:
     types: dict[str, list[str]] = field(default_factory=dict)  # by system letter
     scale_factors: dict[tuple[str, str], int] = field(default_factory=dict)  # by system letter and type ("" for all)
     glonass_channels: dict[int, int] = field(default_factory=dict)
+    _marker_m: list[float] = field(default_factory=list)
+    _antenna_above_east_north_m: list[float] = field(default_factory=lambda: [0.0, 0.0, 0.0])
     _alpha: list[float] = field(default_factory=list)
     _beta: list[float] = field(default_factory=list)
     _listed_system: str = ""  # what a continuation line continues
@@ -64,6 +70,14 @@ class Header:
             yield LeapSeconds(self.leap_s)
         if self._alpha and self._beta and (model := klobuchar(self._alpha + self._beta)):
             yield model
+
+    def antenna_ecef_m(self) -> Floats | None:
+        """None where the header has no position, or zeros for one."""
+        if not any(self._marker_m):
+            return None
+        marker_m, (up, east, north) = np.array(self._marker_m), self._antenna_above_east_north_m
+        offset_m: Floats = np.array([east, north, up]) @ enu_rotation(*ecef_to_geodetic(marker_m)[:2])
+        return np.asarray(marker_m + offset_m)
 
     def from_utc(self, time: GpsTime) -> GpsTime:
         """The header knows of leap seconds newer than our table."""
@@ -118,6 +132,10 @@ class Header:
             for start in range(4, 60, 7):
                 if text[start] == "R" and -7 <= (channel := int(text[start + 3 : start + 6])) <= 6:
                     self.glonass_channels[int(text[start + 1 : start + 3])] = channel
+        elif label == b"APPROX POSITION XYZ":
+            self._marker_m = _three_numbers(text)
+        elif label == b"ANTENNA: DELTA H/E/N":
+            self._antenna_above_east_north_m = _three_numbers(text)
         elif label == b"LEAP SECONDS" and text[:6].strip():
             leap_s = int(text[:6])
             # BeiDou files count from 2006, often without saying so.
@@ -134,6 +152,12 @@ class Header:
     def _take_coefficients(self, alpha: bool, text: str) -> None:
         values = [number(text[start : start + 12].encode("latin-1")) for start in range(0, 48, 12)]
         (self._alpha if alpha else self._beta)[:] = values
+
+
+def _three_numbers(text: str) -> list[float]:
+    """People type these in, and miss the columns."""
+    words = text.split() if len(text.split()) == 3 else [text[start : start + 14] for start in (0, 14, 28)]
+    return [number(word.encode("latin-1")) for word in words]
 
 
 def read_header(lines: Lines) -> Header:

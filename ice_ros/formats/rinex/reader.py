@@ -6,6 +6,7 @@ from ice_ros.formats.rinex.header import VERSION_LABEL, read_header
 from ice_ros.formats.rinex.navigation import read_navigation_records
 from ice_ros.formats.rinex.observations import ObservationReader
 from ice_ros.formats.text import Lines, Warn
+from ice_ros.gnss.base import BaseEpoch
 from ice_ros.gnss.records import Record
 
 
@@ -15,12 +16,13 @@ def rinex_file_type(start: bytes) -> str | None:
     return first[20:21].decode("latin-1").upper() if VERSION_LABEL in first[:100].upper() else None
 
 
-def read_rinex(chunks: Iterable[bytes], name: str, warn: Warn) -> Iterator[Record]:
+def read_rinex(chunks: Iterable[bytes], name: str, warn: Warn, *, as_base: bool = False) -> Iterator[Record]:
     lines = Lines(chunks, name)
     header = read_header(lines)
     yield from header.navigation_records()
     if header.file_type == "O":
-        yield from ObservationReader(header, lines, warn).epochs()
+        for epoch in ObservationReader(header, lines, warn).epochs():
+            yield BaseEpoch(epoch, header.antenna_ecef_m()) if as_base else epoch
     else:
         yield from read_navigation_records(header, lines, warn)
     lines.report_damage(warn)

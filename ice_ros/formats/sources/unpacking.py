@@ -97,9 +97,9 @@ def zstd() -> Any:
 def _unpack_layer(start: bytes, chunks: Iterator[bytes], name: str, warn: Warn) -> Chunks | None:
     for magic, decompressor in _DECOMPRESSORS.items():
         if start.startswith(magic):
-            return _read(decompressor(_ChunkFile(chunks)), name, warn)
+            return _read(decompressor(ChunkFile(chunks)), name, warn)
     if start.startswith(ZSTD_MAGIC):
-        return _read(zstd().open(_ChunkFile(chunks)), name, warn, zstd().ZstdError)
+        return _read(zstd().open(ChunkFile(chunks)), name, warn, zstd().ZstdError)
     if start.startswith(_UNIX_COMPRESS_MAGIC):
         if not (program := shutil.which("gzip")):
             raise InputError(f"{name}: reading a .Z file needs the gzip program: install it, or unpack the file")
@@ -151,7 +151,7 @@ def _read(file: io.BufferedIOBase, name: str, warn: Warn, damage: type[Exception
         warn(f"{name}: the file is damaged ({error}); using what could be read, which may be wrong too")
 
 
-class _ChunkFile(io.RawIOBase):
+class ChunkFile(io.RawIOBase):
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self._chunks = filter(None, chunks)
         self._held = memoryview(b"")
