@@ -29,11 +29,13 @@ setup(
         shared("config"),
     ],
     install_requires=[
+        "geomaglib>=1.2",  # for its geoid
         "gtsam>=4.3.0,<4.4",
         "numpy>=1.26",
         "pymap3d>=3.1",
         "pynmeagps>=1.1",
         "pyrtcm>=1.2",
+        "pyserial>=3.5",
         "PyYAML>=6.0",
         "rosbags>=0.11",
         "scikit-learn>=1.4",

@@ -25,7 +25,7 @@ UNMEASURED_RATE_VARIANCE = 1e4
 _DATUM_VARIANCE_M2 = 1e-6  # the datum is exact by definition, but a zero crashes some consumers
 _LAST_STAMP_NS = (2**31 - 1) * 10**9
 
-_GGA_QUALITY = {Status.NONE: 0, Status.FIX: 1, Status.COAST: 6}
+_GGA_QUALITY = {"none": 1, "code": 2, "fixed": 4, "float": 5}  # of a fix, by its corrections
 _SERVICES = {
     System.GPS: NavSatStatus.SERVICE_GPS,
     System.GLONASS: NavSatStatus.SERVICE_GLONASS,
@@ -121,7 +121,8 @@ def nmea_sentences(solution: Solution, leap_s: int | None) -> list[str]:
         cov_uu=uu,
         satellites=solution.satellites_used,
         hdop=_hdop(solution.residuals),
-        quality=_GGA_QUALITY[solution.status],
+        quality={Status.NONE: 0, Status.COAST: 6}.get(solution.status, _GGA_QUALITY[solution.corrections]),
+        correction_age_s=solution.correction_age_s,
     )
 
 

@@ -166,3 +166,11 @@ def test_our_sentences_say_when_there_is_no_fix():
     position, motion, errors = map(pynmea2.parse, fix_sentences(NOON.to_utc(), math.nan, math.nan, math.nan))
     assert (position.is_valid, motion.is_valid, errors.std_dev_major) == (False, False, None)
     assert (len(position.data), len(motion.data), len(errors.data)) == (14, 12, 8)
+
+
+@pytest.mark.parametrize(("quality", "flags", "age"), [(1, "AA", ""), (4, "AR", "1.5"), (6, "VE", "")])
+def test_our_sentences_give_the_sea_level_and_the_kind_of_fix(quality, flags, age):
+    lines = fix_sentences(NOON.to_utc(), 53.28, -9.06, 70.0, quality=quality, correction_age_s=1.5)
+    position, motion, _ = map(pynmea2.parse, lines)
+    assert position.altitude == pytest.approx(11.5, abs=1)  # at Galway the sea lies 58 m above the ellipsoid
+    assert (position.gps_qual, position.age_gps_data, motion.status + motion.mode_indicator) == (quality, age, flags)

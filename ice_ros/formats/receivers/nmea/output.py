@@ -4,9 +4,12 @@ import math
 from datetime import datetime, timedelta
 
 from ice_ros.formats.receivers.framing import nmea_checksum
+from ice_ros.gnss.geoid import geoid_height_m
 
 KNOT_MPS = 1852 / 3600
 _MODES = {0: "N", 2: "D", 4: "R", 5: "F", 6: "E"}  # RMC's mode for GGA's quality; the rest are autonomous
+_CORRECTED = (2, 4, 5)
+_DEAD_RECKONING = 6
 
 
 def _number(value: float, decimals: int) -> str:
@@ -39,11 +42,11 @@ def fix_sentences(
     satellites: int = 0,
     hdop: float = math.nan,
     quality: int = 1,
+    correction_age_s: float = math.nan,
 ) -> list[str]:
     """GGA, RMC and GST, without line ends. NaN leaves a field empty, and a NaN position says "no fix".
 
-    `quality` is GGA's indicator: 6 is dead reckoning. With no geoid model, the altitude is the height above the
-    ellipsoid and the separation is zero, so that their sum is right.
+    `quality` is GGA's indicator: 6 is dead reckoning, for which RMC gives the position but calls it no fix.
     """
     utc += timedelta(milliseconds=5)
     time = f"{utc:%H%M%S}.{utc.microsecond // 10_000:02d}"
@@ -64,8 +67,12 @@ def fix_sentences(
     )
     bearing = _number(round(math.degrees(math.atan2(2 * cov_en, cov_nn - cov_ee)) / 2, 1) % 180, 1)
     used = f"{min(satellites, 99):02d}"
+    separation_m = round(geoid_height_m(lat_deg, lon_deg), 1)  # first, so that the two heights' sum is exact
+    heights = f"{_number(h_ell_m - separation_m, 3)},M,{_number(separation_m, 1)},M"
+    age = _number(abs(correction_age_s), 1) if quality in _CORRECTED else ""
+    validity = "V" if quality == _DEAD_RECKONING else "A"
     return [
-        _sentence("GNGGA", time, position, str(quality), used, _number(hdop, 1), _number(h_ell_m, 3), "M,0.0,M,,"),
-        _sentence("GNRMC", time, "A", position, speed, course, f"{utc:%d%m%y}", ",", _MODES.get(quality, "A")),
+        _sentence("GNGGA", time, position, str(quality), used, _number(hdop, 1), heights, age, ""),
+        _sentence("GNRMC", time, validity, position, speed, course, f"{utc:%d%m%y}", ",", _MODES.get(quality, "A")),
         _sentence("GNGST", time, "", major, minor, bearing, north, east, up),
     ]
