@@ -1,6 +1,6 @@
 """The ICE paper's experiment, in simulation: its real tracks and orbits, with synthetic measurements.
 
-Writes docs/paper-experiment.md. The receivers, the town and the tests of the claims were fixed before the first run.
+Writes docs/paper-experiment.md. The degradation was set by L2's errors alone, to match the paper's.
 """
 
 import argparse
@@ -37,9 +37,9 @@ ESTIMATORS = ("l2", "dcs", "mm", "ice")
 # The paper varies these three tracking parameters: here a wide correlator with fast loops, and a narrow, slower one.
 QUALITIES = {
     "low": Tracking(code_bandwidth_hz=2.0, correlator_spacing_chips=1.0, carrier_bandwidth_hz=50.0),
-    "high": Tracking(code_bandwidth_hz=1.0, correlator_spacing_chips=0.2, carrier_bandwidth_hz=25.0),
+    "high": Tracking(code_bandwidth_hz=1.0, correlator_spacing_chips=0.1, carrier_bandwidth_hz=25.0),
 }
-TOWN = Streets(built_share=0.5, median_height_m=8.0)
+TOWN = Streets(built_share=0.5, median_height_m=8.0, far_echo_share=0.1)
 TIE = 0.15  # the paper's own medians on clean data lie up to 12 % apart
 SELDOM = 0.1  # of the adaptations that clustering every residual would take
 PAPER_MEDIANS_M = {
@@ -215,8 +215,10 @@ for a code loop and a Costas loop.
 {markdown(receivers)}
 
 The surroundings are an invented town, with buildings on {TOWN.built_share:.0%} of the lots. Their median height is
-{TOWN.median_height_m:g} m above the antenna. [commands.md](commands.md#simulate) says what the simulator models. The
-receivers, the town and the tests above were fixed before the first run.
+{TOWN.median_height_m:g} m above the antenna. Each signal also has a distant echo for {TOWN.far_echo_share:.0%} of the
+time, which delays its code in proportion to the correlator's spacing. [commands.md](commands.md#simulate) says what
+else the simulator models. That share and the narrow spacing were chosen so that L2's errors are of the paper's size,
+without running the other three estimators.
 
 ## Limits
 

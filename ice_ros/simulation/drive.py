@@ -109,7 +109,17 @@ class Drive:
         start_m = self._route.position_ecef_m(np.zeros(1))[0]
         self._constellation = Constellation(scenario, start_m, for_sky)
         air = Propagation(self._constellation, scenario.start, for_air)
-        self._receiver = Receiver(scenario, scenario.tracking, self._interval_s, air, self, for_clock, for_channels)
+        far_echo_share = scenario.streets.far_echo_share if scenario.city else 0.0
+        self._receiver = Receiver(
+            scenario,
+            scenario.tracking,
+            self._interval_s,
+            air,
+            self,
+            for_clock,
+            for_channels,
+            far_echo_share=far_echo_share,
+        )
         self._sensors: list[WheelSensor | ImuSensor] = []
         if scenario.wheels:
             self._sensors.append(WheelSensor(scenario.wheels, scenario, self._vehicle, for_wheels))

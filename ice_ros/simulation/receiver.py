@@ -12,7 +12,7 @@ from ice_ros.simulation.buildings import Paths
 from ice_ros.simulation.constellation import Constellation
 from ice_ros.simulation.propagation import SIGNALS, Propagation
 from ice_ros.simulation.scenario import Scenario, Tracking
-from ice_ros.simulation.tracking import Channels, Clock
+from ice_ros.simulation.tracking import Channels, Clock, FarEchoes
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,17 @@ class Receiver:
         site: Site,
         for_clock: np.random.Generator,
         for_channels: np.random.Generator,
+        *,
+        far_echo_share: float = 0.0,
     ) -> None:
         self._scenario, self._propagation, self._site = scenario, propagation, site
         self._clock = Clock(interval_s, for_clock)
         self.channels = Channels(propagation.satellites, tracking, interval_s, for_channels)
+        self._echoes: FarEchoes | None = None
+        if far_echo_share:
+            self._echoes = FarEchoes(
+                propagation.satellites, far_echo_share, tracking, interval_s, *for_channels.spawn(1)
+            )
 
     def measure(self, times_s: Floats, signals: Signals) -> tuple[list[Epoch], list[Ints]]:
         """The epochs, and for each the satellites received only by a reflection.
@@ -74,6 +81,8 @@ class Receiver:
         paths, clutter = self._site.paths(times_s, direct.direction_enu)
         errors = self.channels.measure(signals.columns, times_s, direct.elevation_rad, wavelength_m, paths, clutter)
         code_m = direct.code_m + bias_m + errors.code_m
+        if self._echoes:
+            code_m += self._echoes.delays_m(signals.columns, len(times_s))
         phase_cycles = (direct.phase_m + bias_m + errors.phase_m) / wavelength_m
         doppler_hz = -(direct.rate_mps + drift_mps + errors.rate_mps) / wavelength_m
         epochs = [

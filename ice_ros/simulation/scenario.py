@@ -32,6 +32,7 @@ class Streets:
     built_share: float = 0.9  # of the lots
     median_height_m: float = 45.0
     setback_m: tuple[float, float] = (10.0, 28.0)  # from the vehicle's path
+    far_echo_share: float = 0.0  # of the time for which a signal also has an echo from hills or distant buildings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +111,8 @@ class Scenario:
         for name in ("wheels", "imu", "base"):
             if (sensor := getattr(self, name)) and not 0.01 <= sensor.rate_hz <= 1000:
                 raise SettingsError(f"the rate of {name} is {sensor.rate_hz:g} Hz: it must lie between 0.01 and 1000")
+        if not 0 <= self.streets.far_echo_share < 1:
+            raise SettingsError(f"far_echo_share is {self.streets.far_echo_share:g}: it must be from 0 to under 1")
         for start_s, end_s in self.tunnels_s:
             if not start_s < end_s:
                 raise SettingsError(f"tunnels_s has a tunnel from {start_s:g} to {end_s:g} s: it must end later")

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _HALF_CYCLE_S = 1.5  # until the data's polarity is known
 _DROPOUTS_PER_S = 1 / 400  # trees, poles and passing lorries, for each satellite
 _UNFLAGGED_SLIPS = 0.1
 _MULTIPATH_TIME_S = 15.0
+_FAR_ECHO_TIME_S = 30.0
+_STRONGEST_ECHO = 0.5  # of the direct ray's amplitude, as off a wall
 _FADING_TIME_S = 1.0
 _MILLISECOND_M = SPEED_OF_LIGHT_MPS * 1e-3
 
@@ -57,6 +60,28 @@ class Errors:
     lock_time_s: Floats
     relocked: Bools
     half_cycle_unknown: Bools
+
+
+class FarEchoes:
+    """Echoes that are too late for a narrow correlator, and beat too fast for any loop to follow.
+
+    What is left in an early-minus-late power loop is a delay: the echo's share of the power, times half the spacing.
+    """
+
+    def __init__(
+        self, count: int, share: float, tracking: Tracking, interval_s: float, rng: np.random.Generator
+    ) -> None:
+        self._rng, self._kept = rng, math.exp(-interval_s / _FAR_ECHO_TIME_S)
+        self._threshold = NormalDist().inv_cdf(1 - share)
+        self._half_spacing_m = tracking.correlator_spacing_chips * _CHIP_M / 2
+        self._level = rng.normal(size=count)
+
+    def delays_m(self, columns: Ints, epochs: int) -> Floats:
+        levels = self._rng.normal(size=(epochs, len(self._level))) * math.sqrt(1 - self._kept**2)
+        for row in levels:
+            row += self._kept * self._level
+            self._level = row
+        return self._half_spacing_m * np.clip(levels[:, columns] - self._threshold, 0, _STRONGEST_ECHO) ** 2
 
 
 class Channels:

@@ -14,7 +14,7 @@ from ice_ros.gnss.geodesy import geodetic_to_ecef
 from ice_ros.gnss.orbits import satellite_state
 from ice_ros.gnss.signals import SPEED_OF_LIGHT_MPS
 from ice_ros.gnss.time import GpsTime
-from ice_ros.simulation import Scenario, simulate_records, simulate_ubx
+from ice_ros.simulation import Scenario, Streets, Tracking, simulate_records, simulate_ubx
 from ice_ros.simulation.route import GridRoute
 
 
@@ -159,3 +159,19 @@ def test_a_given_track_with_given_orbits(data):
 def test_a_bad_scenario_is_named(values):
     with pytest.raises(SettingsError, match=next(iter(values))):
         Scenario(**values)
+
+
+def test_far_echoes_delay_the_code_in_proportion_to_the_correlators_spacing():
+    def delays_m(spacing):
+        scenario = Scenario(duration_s=30, rate_hz=1, tracking=Tracking(correlator_spacing_chips=spacing))
+        plain, echoed = (
+            np.concatenate([records[-1].pseudorange_m for records, _ in simulate_records(each)])
+            for each in (scenario, dataclasses.replace(scenario, streets=Streets(far_echo_share=0.3)))
+        )
+        return echoed - plain
+
+    wide_m = delays_m(1.0)
+    assert wide_m.min() == 0
+    assert 0.15 < np.mean(wide_m > 0) < 0.45
+    assert wide_m.max() == pytest.approx(293 / 8, rel=0.01)
+    np.testing.assert_allclose(delays_m(0.1), wide_m / 10, atol=1e-6)
