@@ -17,6 +17,9 @@ def main() -> int:
     if arguments[:1] in (["-h"], ["--help"]):
         print(USAGE)
         return 0
+    if arguments and arguments[0] != "--ros-args" and ":=" not in arguments[0]:
+        print(f"ice_node: {arguments[0]} is not an argument of this node\n\n{USAGE}", file=sys.stderr)
+        return 2
 
     # A flag, not an exception, so that a signal never lands inside an update or a save.
     stop: list[int] = []

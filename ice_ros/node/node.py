@@ -231,6 +231,7 @@ class IceNode(Node):  # type: ignore[misc]
 
     def _introduce(self) -> None:
         self.get_logger().info(f"listening on {', '.join(one.resolved_name for one in self._inbox.topics)}")
+        self.get_logger().info(f"settings: {', '.join(self._settings.changed()) or 'the defaults'}")
         unavailable = self._outputs.unavailable | self._inbox.unavailable
         if unavailable:
             lacking = ", ".join(f"{topic} ({type_name.split('/')[0]})" for topic, type_name in unavailable.items())

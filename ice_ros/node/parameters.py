@@ -1,7 +1,8 @@
 """ROS parameters, made from the declarations of Settings and NodeSettings."""
 
+import difflib
+import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor, SetParametersResult
@@ -13,13 +14,8 @@ from ice_ros.errors import SettingsError
 from ice_ros.estimation.settings import Settings
 from ice_ros.node.settings import NodeSettings
 
-
-@dataclass(frozen=True, kw_only=True)
-class _AllSettings(NodeSettings, Settings):
-    """Both lists of names, so that a misspelt one is matched against either."""
-
-
-_DECLARATIONS = declarations(_AllSettings)
+_DECLARATIONS = declarations(Settings) | declarations(NodeSettings)
+_LIKELY, _ALL_BUT_CERTAIN = 0.8, 0.9  # likeness to one of our names; base_frame_id has 0.87, and antena_x_m 0.95
 _OWNED_BY_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
@@ -33,8 +29,8 @@ class Parameters:
             for name, parameter in node._parameter_overrides.items()
             if not name.startswith(_OWNED_BY_ROS)
         }
-        override(_AllSettings(), {name: None for name in given if name not in _DECLARATIONS})
-        own, rest = _split(given)
+        _pass_over(node, [name for name in given if name not in _DECLARATIONS])
+        own, rest = _split({name: value for name, value in given.items() if name in _DECLARATIONS})
         self.node = override(NodeSettings(), own)
         self.estimator = Settings.from_preset(self.node.preset, rest)
         self._on_change = on_change
@@ -46,6 +42,15 @@ class Parameters:
         node.add_pre_set_parameters_callback(lambda parameters: [_in_declared_type(one) for one in parameters])
         node.add_on_set_parameters_callback(self._check)
         node.add_post_set_parameters_callback(self._apply)
+
+    def changed(self) -> list[str]:
+        """What differs from the defaults."""
+        return [
+            f"{name}={value}"
+            for settings in (self.estimator, self.node)
+            for name, declaration in declarations(settings).items()
+            if (value := getattr(settings, name)) != declaration.default
+        ]
 
     def _with(self, parameters: list[Parameter]) -> tuple[NodeSettings, Settings]:
         own, rest = _split({one.name: one.value for one in parameters if one.name in _DECLARATIONS})
@@ -61,6 +66,23 @@ class Parameters:
     def _apply(self, parameters: list[Parameter]) -> None:
         self.node, self.estimator = self._with(parameters)
         self._on_change()
+
+
+def _pass_over(node: Node, names: list[str]) -> None:
+    """A launch tree hands every node the others' parameters too, in `/**` files and by -p, so few are mistakes."""
+    others = []
+    for name in sorted(names):
+        meant = difflib.get_close_matches(name, _DECLARATIONS, n=1, cutoff=_LIKELY)
+        if not meant:
+            others.append(name)
+            continue
+        question = f"unknown setting {name!r}: did you mean {meant[0]}?"
+        typed = any(argument.startswith(f"{name}:=") for argument in sys.argv)
+        if typed and difflib.get_close_matches(name, meant, cutoff=_ALL_BUT_CERTAIN):
+            raise SettingsError(question)
+        node.get_logger().warning(f"{question} It is not applied")
+    if others:
+        node.get_logger().info(f"not applied, since they are no settings of this node: {', '.join(others)}")
 
 
 def _split(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -39,9 +39,11 @@ def test_a_bad_parameter_stops_start_up_with_a_line_that_names_it(arguments, sai
 @pytest.fixture(scope="module")
 def node(tmp_path_factory):
     file = tmp_path_factory.mktemp("parameters") / "node.yaml"
-    file.write_text("/**:\n  ros__parameters:\n    preset: paper\n    antenna_z_m: 2\n    navigation_files: []\n")
+    ours = ["preset: paper", "antenna_z_m: 2", "navigation_files: []", "antena_y_m: 0.3"]
+    others = ["wheel_base: 2.79", "base_frame_id: base_link", "limits: {steer: [0.7, 0.7]}"]
+    file.write_text("\n    ".join(["/**:\n  ros__parameters:", *ours, *others]))
     with LiveRos() as ros:
-        watched = WatchedNode(ros, "--params-file", file, **PATIENT)
+        watched = WatchedNode(ros, "--params-file", file, map_frame_id="map", vehicle_height=2.5, **PATIENT)
         yield watched
         assert watched.process.stop(signal.SIGINT) == 0
 
@@ -54,6 +56,13 @@ def get(node, *names):
 def put(node, name, value):
     request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
     return node.ros.call(SetParameters, "ice_node/set_parameters", request).results[0]
+
+
+def test_other_nodes_parameters_are_passed_over_and_a_misspelling_is_named(node):
+    said = node.process.output
+    assert "unknown setting 'antena_y_m': did you mean antenna_y_m?" in said
+    assert "no settings of this node: limits.steer, vehicle_height, wheel_base" in said
+    assert "antenna_z_m=2.0" in said
 
 
 def test_every_setting_is_a_parameter_with_a_description_and_a_range(node):
