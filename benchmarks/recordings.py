@@ -1,6 +1,7 @@
 """The real recordings that the benchmarks read, and RTKLIB's solution of them."""
 
 import gzip
+import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,6 +40,17 @@ def rtklib_command(rinex: list[Path], output: Path) -> list[str]:
     options = output.with_suffix(".conf")
     options.write_text(_RTKLIB_OPTIONS)
     return ["rnx2rtkp", "-k", str(options), "-p", "0", "-m", "15", "-o", str(output), *map(str, rinex)]
+
+
+def solve_by_rtklib_ex(rinex: list[Path], output: Path) -> None:
+    """The same settings in the RTKLIB-EX fork, which keeps the epochs that 2.4.3 drops for their residuals."""
+    import pyrtklib5 as rtklib
+
+    options, no_time = rtklib.prcopt_default, rtklib.gtime_t()
+    options.mode, options.navsys, options.elmin = rtklib.PMODE_SINGLE, 61, math.radians(15)
+    options.ionoopt, options.tropopt = rtklib.IONOOPT_BRDC, rtklib.TROPOPT_SAAS
+    files = (rtklib.filopt_t(), list(map(str, rinex)), len(rinex), str(output))
+    rtklib.postpos(no_time, no_time, 0, 0, options, rtklib.solopt_default, *files, "", "")
 
 
 RECORDINGS = {

@@ -29,11 +29,18 @@ def describe_run(arguments: argparse.Namespace, settings: Settings) -> list[str]
     return [f"Inputs: {inputs}", f"Settings: {', '.join(changed) or 'the defaults'}"]
 
 
-def present(arguments: argparse.Namespace, runs: Sequence[RunSummary], title: str, notes: Sequence[str]) -> None:
-    """Print the table if there is a truth, and write the report if one is asked for."""
+def present(
+    arguments: argparse.Namespace,
+    runs: Sequence[RunSummary],
+    title: str,
+    notes: Sequence[str],
+    *,
+    with_table: bool = False,
+) -> None:
+    """Print the table if there is a truth or `with_table`, and write the report if one is asked for."""
     if truth := runs[0].truth:
         notes = [*notes, f"Truth: {Path(truth.name).name}"]
-    if truth or arguments.json:
+    if truth or with_table or arguments.json:
         print(tables.as_json(runs) if arguments.json else "\n".join(map(printable, tables.as_text(tables.table(runs)))))
     if arguments.report:
         write_report(arguments.report, arguments.title or title, runs, notes)

@@ -10,6 +10,7 @@ from ice_ros.arrays import Bools, Floats
 from ice_ros.formats.files.track import Track
 
 CHI2_95_2D = 5.991
+WRONG_FIX_M = 0.3  # more than a wavelength: right integers cannot give this
 _AT_A_SAMPLE_S = 0.02
 _LONGEST_INTERVAL_S = 1.05
 
@@ -23,6 +24,8 @@ class Errors:
     horizontal_m: Floats
     vertical_m: Floats
     inside: Floats  # 1 where the truth lies in the reported 95 % ellipse, else 0; NaN with no covariance
+    east_m: Floats
+    north_m: Floats
 
 
 @dataclass(frozen=True)
@@ -40,9 +43,15 @@ class Accuracy:
     vertical_median_m: float
     vertical_p95_m: float
     inside_95: float
+    rmse_m: float = math.nan
+    east_rmse_m: float = math.nan
+    north_rmse_m: float = math.nan
+    up_rmse_m: float = math.nan
+    protected: float = math.nan  # the share of errors within their protection radius
+    wrongly_fixed: float = math.nan  # the share of fixed epochs that are over WRONG_FIX_M off
 
     @classmethod
-    def of(cls, horizontal_m: Floats, vertical_m: Floats, inside: Floats) -> "Accuracy":
+    def of(cls, horizontal_m: Floats, vertical_m: Floats, inside: Floats, **others: float) -> "Accuracy":
         """From the errors of the epochs that the truth covers."""
         horizontal, vertical, known = (each[np.isfinite(each)] for each in (horizontal_m, abs(vertical_m), inside))
         available = len(horizontal) / len(horizontal_m) if len(horizontal_m) else math.nan
@@ -50,7 +59,7 @@ class Accuracy:
         _, vertical_median, _, vertical_p95, _ = _statistics(vertical)
         return cls(
             len(horizontal_m), len(horizontal), available, mean, median, std, p95, worst,
-            vertical_median, vertical_p95, _statistics(known)[0],
+            vertical_median, vertical_p95, _statistics(known)[0], rms(horizontal), up_rmse_m=rms(vertical), **others,
         )  # fmt: skip
 
 
@@ -77,9 +86,12 @@ def errors_of(track: Track, truth: Track) -> Errors:
     ee, en, nn = track.covariances_m2.T
     scaled, determinant = nn * east**2 - 2 * en * east * north + ee * north**2, ee * nn - en**2
     inside = np.where(np.isfinite(scaled), (scaled >= 0) & (scaled < CHI2_95_2D * determinant), np.nan)
-    return Errors(
-        covered, truth_m, np.hypot(east, north), up if track.has_height and truth.has_height else up * np.nan, inside
-    )
+    up = up if track.has_height and truth.has_height else up * np.nan
+    return Errors(covered, truth_m, np.hypot(east, north), up, inside, east, north)
+
+
+def rms(values: Floats) -> float:
+    return math.sqrt(np.mean(np.square(values, dtype=float))) if len(values) else math.nan
 
 
 def _statistics(values: Floats) -> list[float]:

@@ -22,6 +22,11 @@ def span(values: Iterable[Floats], *, from_zero: bool = False, least: float = 1e
     return (low + high) / 2 - margin, (low + high) / 2 + margin
 
 
+def percentiles(values: Floats, *percents: float) -> Floats:
+    """For scales, which the wildest values must not set."""
+    return np.nanpercentile(values, percents) if np.isfinite(values).any() else np.empty(0)
+
+
 class Chart:
     def __init__(
         self,
@@ -31,8 +36,9 @@ class Chart:
         size: tuple[int, int],
         *,
         equal_scales: bool = False,
+        zooms: bool = False,
     ) -> None:
-        self._labels, self._size = labels, size
+        self._labels, self._size, self._zooms = labels, size, zooms
         self._inner = np.array([size[0] - _LEFT - _RIGHT, size[1] - _TOP - _BOTTOM])
         self._spans = np.array([x_span, y_span])
         if equal_scales:
@@ -42,11 +48,11 @@ class Chart:
 
     def line(self, x: Floats, y: Floats, style: str) -> None:
         """NaN breaks the line, and a point that stands alone is a dot."""
-        steps, drawing = [], False
+        steps, before = [], ""
         for point in self._pixels(x, y):
-            if point:
-                steps.append(f"L{point}" if drawing else f"M{point}h0")
-            drawing = bool(point)
+            if point and point != before:
+                steps.append(f"L{point}" if before else f"M{point}h0")
+            before = point
         self._marks.append(f'<path class="line {style}" d="{"".join(steps)}"/>')
 
     def dots(self, x: Floats, y: Floats, style: str) -> None:
@@ -59,7 +65,8 @@ class Chart:
 
     def svg(self, description: str) -> str:
         (width, height), (inner_width, inner_height) = self._size, self._inner
-        parts = [f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(description)}">']
+        limits = f' data-limits="{" ".join(map(str, self._spans.ravel().tolist()))}"' * self._zooms
+        parts = [f'<svg viewBox="0 0 {width} {height}" role="img" aria-label="{escape(description)}"{limits}><g>']
         for tick, share in _ticks(self._spans[0], inner_width / 80):
             x = _LEFT + share * inner_width
             parts.append(f'<path class="grid" d="M{x:.1f} {_TOP}v{inner_height}"/>')
@@ -69,7 +76,7 @@ class Chart:
             parts.append(f'<path class="grid" d="M{_LEFT} {y:.1f}h{inner_width}"/>')
             parts.append(f'<text class="end" x="{_LEFT - 6}" y="{y + 4:.1f}">{tick}</text>')
         x_label, y_label = map(escape, self._labels)
-        parts.append(f'<text x="{_LEFT + inner_width / 2}" y="{height - 6}">{x_label}</text>')
+        parts.append(f'</g><text x="{_LEFT + inner_width / 2}" y="{height - 6}">{x_label}</text>')
         parts.append(f'<text transform="translate(12 {_TOP + inner_height / 2}) rotate(-90)">{y_label}</text>')
         box = f'x="{_LEFT}" y="{_TOP}" width="{inner_width}" height="{inner_height}"'
         return "".join([*parts, f"<svg {box}>", *self._marks, f'</svg><rect class="frame" {box}/></svg>'])
@@ -77,7 +84,8 @@ class Chart:
     def _pixels(self, x: Floats, y: Floats) -> list[str]:
         shares = (np.column_stack([x, y]) - self._spans[:, 0]) / np.diff(self._spans)[:, 0]
         pixels = (shares * [1, -1] + [0, 1]).clip(-100, 100) * self._inner
-        return [f"{u:.1f} {v:.1f}" if math.isfinite(u + v) else "" for u, v in pixels.tolist()]
+        digits = 3 if self._zooms else 1
+        return [f"{u:.{digits}f} {v:.{digits}f}" if math.isfinite(u + v) else "" for u, v in pixels.tolist()]
 
 
 def _ticks(limits: Floats, about: float) -> list[tuple[str, float]]:
@@ -87,4 +95,4 @@ def _ticks(limits: Floats, about: float) -> list[tuple[str, float]]:
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= 0.8 * rough)
     values = (step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1))
-    return [(f"{value:g}", (value - low) / (high - low)) for value in values]
+    return [(f"{value:.8g}", (value - low) / (high - low)) for value in values]

@@ -5,7 +5,9 @@ import json
 import math
 from collections.abc import Sequence
 
-from ice_ros.evaluation.run_summary import RunSummary
+from ice_ros.evaluation.accuracy import WRONG_FIX_M
+from ice_ros.evaluation.run_summary import QUALITY_NAMES, RunSummary
+from ice_ros.formats.files.track import QUALITIES
 
 _ROWS = {
     "mean_m": ("mean (m)", "{:.2f}"),
@@ -13,9 +15,18 @@ _ROWS = {
     "std_m": ("std. dev. (m)", "{:.2f}"),
     "p95_m": ("95 % (m)", "{:.2f}"),
     "max_m": ("max (m)", "{:.2f}"),
+    "rmse_m": ("RMSE (m)", "{:.2f}"),
+    "east_rmse_m": ("east RMSE (m)", "{:.2f}"),
+    "north_rmse_m": ("north RMSE (m)", "{:.2f}"),
+    "up_rmse_m": ("up RMSE (m)", "{:.2f}"),
     "vertical_median_m": ("vertical median (m)", "{:.2f}"),
     "vertical_p95_m": ("vertical 95 % (m)", "{:.2f}"),
     "inside_95": ("truth inside the 95 % ellipse", "{:.1%}"),
+    "claimed_median_m": ("95 % ellipse, median (m)", "{:.2f}"),
+    "protected": ("truth inside the protection radius", "{:.2%}"),
+    "protection_median_m": ("protection radius, median (m)", "{:.2f}"),
+    **{name: (words, "{:.1%}") for name, words in QUALITY_NAMES.items()},
+    "wrongly_fixed": (f"fixed, but over {WRONG_FIX_M:g} m off", "{:.2%}"),
     "available": ("available", "{:.1%}"),
     "epochs": ("epochs", "{:d}"),
     "adaptations": ("adaptations", "{:d}"),
@@ -33,6 +44,10 @@ def figures(run: RunSummary) -> dict[str, float]:
     }
     if run.truth:
         found = dataclasses.asdict(run.accuracy())
+    found["claimed_median_m"] = run.histograms["claimed_m"].quantile(0.5)
+    found["protection_median_m"] = run.histograms["protection_m"].quantile(0.5)
+    for name in QUALITY_NAMES:
+        found[name] = run.qualities[QUALITIES[name]] / run.positions if run.qualities else math.nan
     if run.last:
         found["adaptations"] = run.last.adaptations
         found["update_median_ms"], found["update_p99_ms"] = run.update_ms(0.5), run.update_ms(0.99)
@@ -45,7 +60,7 @@ def table(runs: Sequence[RunSummary]) -> list[list[str]]:
     rows = [["horizontal error" if runs[0].truth else "", *(run.label for run in runs)]]
     for name, (heading, style) in _ROWS.items():
         values = [column.get(name, math.nan) for column in columns]
-        if any(map(math.isfinite, values)):
+        if any(math.isfinite(value) and (value or name not in QUALITY_NAMES) for value in values):
             rows.append([heading, *(style.format(value) if math.isfinite(value) else "-" for value in values)])
     return rows
 

@@ -30,6 +30,14 @@ def test_evaluate_prints_a_table(ice_ros):
     assert (table["median (m)"], table["vertical median (m)"], table["available"]) == ("11.06", "2.00", "50.0%")
 
 
+def test_evaluate_takes_several_tracks_and_needs_no_truth(ice_ros, drive):
+    tracks = drive / "track.csv", drive / "drive.truth.csv"
+    scored = json.loads(ice_ros("evaluate", *tracks, "--truth", tracks[1], "--json").out)
+    assert scored["track.csv"]["rmse_m"] > 0.1 > scored["drive.truth.csv"]["rmse_m"]
+    assert "95 % ellipse, median (m)" in ice_ros("evaluate", tracks[0], "--report", "e.html").out
+    assert all(f"<h2>{heading}" in Path("e.html").read_text() for heading in ("Claimed accuracy", "Height", "Speed"))
+
+
 def test_simulate_names_the_truth_after_the_log_unless_that_is_a_device(ice_ros):
     for log in ("drive.ubx", os.devnull):
         assert ice_ros("simulate", "--duration", "1", "--output", log).status == 0
