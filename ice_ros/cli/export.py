@@ -1,4 +1,4 @@
-"""Write a solution or a truth as GPX or GeoJSON, for maps, or in TUM format, for evo."""
+"""Write a solution or a truth as GPX, KML or GeoJSON, for maps; in TUM format, for evo; or as RTKLIB's .pos."""
 
 import argparse
 from pathlib import Path
@@ -6,38 +6,51 @@ from pathlib import Path
 from ice_ros.cli import options
 from ice_ros.cli.progress import say
 from ice_ros.errors import InputError
-from ice_ros.formats.files.output import atomic_output, check_outputs
+from ice_ros.formats.files.output import check_outputs, named_output, plain_name
 from ice_ros.gnss.time import GpsTime
 
-_FORMATS = {".gpx": "gpx", ".geojson": "geojson", ".json": "geojson", ".tum": "tum", ".txt": "tum"}
+_FORMATS = ("geojson", "gpx", "kml", "pos", "tum")
+_OTHER_ENDINGS = {".json": "geojson", ".txt": "tum"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("track", type=Path, metavar="TRACK", help="a solution CSV, or any truth file")
-    add("-o", "--output", type=Path, required=True, metavar="FILE", help="ending in .gpx, .geojson or .tum")
-    add("--format", choices=sorted(set(_FORMATS.values())), help="if the output's name does not say")
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help="ending in .gpx, .kml, .geojson, .pos or .tum")
+    add("--format", choices=_FORMATS, help="if the output's name does not say")
     add("--origin", metavar="FILE", help="TUM's origin: a track's first point, or LAT,LON,HEIGHT (default: TRACK's)")
     options.add_date(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    kind = arguments.format or _FORMATS.get(arguments.output.suffix.lower())
+    output = arguments.output
+    kind = arguments.format or format_named(output) or _OTHER_ENDINGS.get(plain_name(output).suffix.lower())
     if not kind:
-        raise InputError(f"{arguments.output} does not end in .gpx, .geojson or .tum: rename it, or pass --format")
-    check_outputs([arguments.output], [arguments.track, arguments.origin])
+        raise InputError(f"{output} does not end in .gpx, .kml, .geojson, .pos or .tum: rename it, or pass --format")
+    check_outputs([output], [arguments.track, arguments.origin])
+    points = export_file(arguments.track, output, kind, options.noon_of_date(arguments), arguments.origin)
+    say(f"{output}: {points} points")
+    return 0
 
+
+def format_named(path: Path) -> str | None:
+    ending = plain_name(path).suffix.lower().removeprefix(".")
+    return ending if ending in _FORMATS else None
+
+
+def export_file(source: Path, output: Path, kind: str, near: GpsTime | None = None, origin: str | None = None) -> int:
+    """The number of points written."""
     from ice_ros.formats.files import export
     from ice_ros.formats.files.track import read_truth
 
-    track = read_truth(arguments.track, options.noon_of_date(arguments), options.warn)
+    track = read_truth(source, near, options.warn)
     if kind == "tum":
         start = GpsTime.normalised(0, track.times_s[0])
-        origin = read_truth(arguments.origin, start, options.warn) if arguments.origin else track
-        lines = export.tum_lines(track, origin.positions_ecef_m[0])
+        lines = export.tum_lines(
+            track, (read_truth(origin, start, options.warn) if origin else track).positions_ecef_m[0]
+        )
     else:
-        lines = export.gpx_lines(track) if kind == "gpx" else export.geojson_lines(track)
-    with atomic_output(arguments.output) as file:
+        lines = export.WRITERS[kind](track)
+    with named_output(output) as file:
         file.writelines(f"{line}\n".encode() for line in lines)
-    say(f"{arguments.output}: {len(track.times_s)} points")
-    return 0
+    return len(track.times_s)

@@ -8,6 +8,7 @@ import re
 import signal
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from types import FrameType
 from typing import NoReturn
 
@@ -19,7 +20,7 @@ COMMANDS = {
     "solve": "localize a log and write the track as CSV",
     "evaluate": "error statistics of a solution against a truth",
     "compare": "run ICE and the three baselines on a log with a truth",
-    "export": "write a solution or a truth as GPX, GeoJSON or TUM",
+    "export": "write a solution or a truth as GPX, KML, GeoJSON, TUM or RTKLIB's .pos",
     "simulate": "make a synthetic drive as UBX, with its truth",
     "play": "publish a log or a bag on the node's topics",
     "convert": "write a log as a rosbag2",
@@ -69,7 +70,14 @@ def _dispatch(argv: list[str]) -> int:
     command.add_arguments(parser)
     # argparse takes a point south of the equator for a flag, unless a space precedes it.
     words = [f" {word}" if re.fullmatch(r"-[\d.]+(,-?[\d.]+){2}", word) else word for word in argv[1:]]
-    return int(command.run(parser.parse_intermixed_args(words)))
+    arguments = parser.parse_intermixed_args(words)
+    for name, value in vars(arguments).items():
+        standard = Path("/dev/stdout" if name in ("output", "report") else "/dev/stdin")
+        if isinstance(value, list):
+            value[:] = [standard if item == Path("-") else item for item in value]
+        elif value == Path("-"):
+            setattr(arguments, name, standard)
+    return int(command.run(arguments))
 
 
 def _answer_without_command(argv: list[str]) -> NoReturn:

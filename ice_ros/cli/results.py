@@ -11,6 +11,7 @@ from ice_ros.estimation.settings import Settings
 from ice_ros.evaluation import tables
 from ice_ros.evaluation.report import write_report
 from ice_ros.evaluation.run_summary import RunSummary
+from ice_ros.evaluation.truth_checks import doubts
 from ice_ros.formats.files.track import Track, read_truth
 from ice_ros.formats.inputs import Inputs
 
@@ -40,6 +41,8 @@ def present(
     """Print the table if there is a truth or `with_table`, and write the report if one is asked for."""
     if truth := runs[0].truth:
         notes = [*notes, f"Truth: {Path(truth.name).name}"]
+        for doubt in doubts(runs[0].timeline["time_s"], runs[0].timeline["position_m"], truth):
+            warn(doubt)
     if truth or with_table or arguments.json:
         print(tables.as_json(runs) if arguments.json else "\n".join(map(printable, tables.as_text(tables.table(runs)))))
     if arguments.report:

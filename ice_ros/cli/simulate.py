@@ -5,7 +5,7 @@ import datetime
 from pathlib import Path
 
 from ice_ros.cli.progress import Progress, say
-from ice_ros.formats.files.output import atomic_output, check_outputs, is_stream
+from ice_ros.formats.files.output import check_outputs, is_stream, named_output
 from ice_ros.formats.files.solution import TRUTH_COLUMNS
 from ice_ros.gnss.time import GpsTime
 
@@ -32,12 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     named_after = _DEFAULT_LOG if is_stream(arguments.output) else arguments.output
     truth_path = arguments.truth or named_after.parent / f"{named_after.stem}.truth.csv"
-    check_outputs([arguments.output, truth_path], [])
+    check_outputs([arguments.output, truth_path], [], simulated_log=arguments.output)
 
     from ice_ros.simulation import Scenario, simulate_ubx
 
     scenario = Scenario(**{name: value for name in _SCENARIO_FLAGS if (value := getattr(arguments, name)) is not None})
-    with atomic_output(arguments.output) as log, atomic_output(truth_path) as truth, Progress("simulate") as progress:
+    with named_output(arguments.output) as log, named_output(truth_path) as truth, Progress("simulate") as progress:
         truth.write(",".join(TRUTH_COLUMNS).encode() + b"\n")
         for done, (data, point) in enumerate(simulate_ubx(scenario)):
             log.write(data)

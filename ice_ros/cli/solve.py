@@ -1,9 +1,11 @@
 """Localize a log, and write one CSV row for each epoch: what the node would have published at that moment."""
 
 import argparse
+import functools
 from pathlib import Path
 
 from ice_ros.cli import options
+from ice_ros.cli.export import export_file, format_named
 from ice_ros.cli.progress import say
 from ice_ros.estimation.settings import ESTIMATORS
 from ice_ros.formats.files.output import check_outputs
@@ -11,7 +13,14 @@ from ice_ros.formats.files.output import check_outputs
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_inputs(parser)
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE.csv", help="the solution to write")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FILE.csv",
+        help="the solution, in the format that its name says",
+    )
     parser.add_argument("--estimator", choices=ESTIMATORS, help="the noise model (default: ice)")
     options.add_settings(parser)
     options.add_scoring(parser, truth_required=False)
@@ -40,7 +49,8 @@ def run(arguments: argparse.Namespace) -> int:
         if summarised:
             summary.add(solution)
 
-    with SolutionWriter(arguments.output) as writer:
+    kind = format_named(arguments.output)
+    with SolutionWriter(arguments.output, functools.partial(export_file, kind=kind) if kind else None) as writer:
         try:
             outcome = localize(inputs, settings, "solve", take)
         except NoPositionError:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ice_ros.evaluation import markup, noise_panels, tables, time_panels, track_panels
 from ice_ros.evaluation.run_summary import RunSummary, utc_text
-from ice_ros.formats.files.output import atomic_output
+from ice_ros.formats.files.output import named_output
 
 
 def style_sheet() -> str:
@@ -44,5 +44,5 @@ def write_report(path: Path, title: str, runs: Sequence[RunSummary], notes: Iter
 <body><h1>{escape(title)}</h1>{"".join(map(markup.text, [*notes, period]))}{f"<nav>{switches}</nav>" * (len(runs) > 1)}
 <main>{"".join(sections)}</main><script>{script}</script></body></html>
 """
-    with atomic_output(path) as file:
+    with named_output(path) as file:
         file.write(page.encode(errors="backslashreplace"))

@@ -13,6 +13,7 @@ from ice_ros.errors import InputError
 from ice_ros.formats.base_logs import BaseLogs, stated_position_m
 from ice_ros.formats.logs import FORMATS_READ, Dating, Log, MotionLog, RinexLog, RinexNavigationLog, Traffic
 from ice_ros.formats.merging import Companion, merged
+from ice_ros.formats.navigation_files import navigation_records
 from ice_ros.formats.opening import open_logs
 from ice_ros.formats.receivers.framing import Frame
 from ice_ros.formats.same_receiver import SAME_INSTANT_S, refuse_base_station, same_measurement
@@ -76,8 +77,7 @@ class Inputs:
 
     def navigation_records(self) -> Iterator[NavigationRecord]:
         """From the inputs that hold no measurement."""
-        for log in self.navigation:
-            yield from (item for item in log.read(self.dating, self.warn) if isinstance(item, NavigationRecord))
+        return navigation_records(self.navigation, self.dating, self.legs[0].first.time, self.warn)
 
     def traffic(self, with_frames: bool) -> Traffic:
         """The measurements of the receiver, the wheels, the IMU and the base, in time order."""
@@ -143,7 +143,7 @@ def open_inputs(
     paths, base = list(paths), list(base)
     if both := {os.path.realpath(path) for path in paths} & {os.path.realpath(path) for path in base}:
         raise InputError(f"{min(both)} is given as the vehicle's and as the base's: name it only once")
-    logs = _open_all(paths, warn)
+    logs = _open_all(paths, warn, claimed=base)
     motion: list[Log] = [log for log in logs if isinstance(log, MotionLog)]
     if len(motion) == len(logs):
         raise InputError(f"{motion[0].name}: only wheels or an IMU; add the receiver's observation file or log")
@@ -154,7 +154,7 @@ def open_inputs(
             next(samples)  # a table that cannot be used is refused now
     inputs.motion = sorted(motion, key=lambda log: log.name)
     if base:
-        inputs.base = BaseLogs(_open_all(base, warn), position_m, dating, warn)
+        inputs.base = BaseLogs(_open_all(base, warn, claimed=paths), position_m, dating, warn)
         inputs.navigation += inputs.base.navigation
     elif position_m is not None:
         raise InputError("a base position is given, but no base station's measurements: add --base FILE")
@@ -199,20 +199,20 @@ def _vehicle_inputs(logs: list[Log], date: datetime.date | None, warn: Warn) -> 
 
 def read_navigation(paths: Paths, warn: Warn = _ignore) -> list[NavigationRecord]:
     """The orbits, ionosphere and leap seconds in any inputs. Raises InputError for one that holds no orbit."""
-    records: list[NavigationRecord] = []
-    for log in _open_all(paths, warn):
-        found = [item for item in log.read(Dating(), warn) if isinstance(item, NavigationRecord)]
-        if not any(isinstance(record, Ephemeris) for record in found):
-            raise InputError(f"{log.name} holds no orbits: give a RINEX navigation file, or a log with ephemerides")
-        records += found
-    return records
+    logs = _open_all(paths, warn)
+    for log in logs:
+        with contextlib.closing(log.read(Dating(), _ignore)) as records:
+            if not any(isinstance(record, Ephemeris) for record in records):
+                raise InputError(f"{log.name} holds no orbits: give a RINEX navigation file, or a log with ephemerides")
+    return list(navigation_records(logs, Dating(), None, warn))
 
 
-def _open_all(paths: Paths, warn: Warn) -> list[Log]:
+def _open_all(paths: Paths, warn: Warn, claimed: Paths = ()) -> list[Log]:
     distinct = {os.path.realpath(path): Path(path) for path in paths}
     if not distinct:
         raise InputError(f"no input: give {FORMATS_READ}")
-    return [log for path in distinct.values() for log in open_logs(path, warn)]
+    named = {*distinct, *map(os.path.realpath, claimed)}
+    return [log for path in distinct.values() for log in open_logs(path, warn, named)]
 
 
 def _survey(log: Log, dating: Dating, alone: bool) -> _Survey:

@@ -122,5 +122,5 @@ class StreamLog(Log):
 
 class MotionLog(Log):
     def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
-        with contextlib.closing(self.file.chunks(warn)) as chunks:
+        with contextlib.closing(self.file.chunks(warn, as_latin1=False)) as chunks:
             yield from read_motion(decoded_lines(chunks, self.name), self.name, dating.nearby, warn)

@@ -21,6 +21,7 @@ class Lines:
         self.name = name
         self.number = 0
         self.unterminated = False  # the line last given ends the input with no line ending, so it may be cut short
+        self.next_header = b""  # where files are joined end to end: the line, already read, that starts the next
         self._last_record_number = 0
         self._damaged = 0
         self._first_damage = ""

@@ -64,7 +64,8 @@ def test_gpx(ice_ros, gappy):
     assert [len(segment) for segment in track.findall("{*}trkseg")] == [3, 1]
     point = track.find("{*}trkseg")[1]
     assert (float(point.get("lat")), float(point.get("lon"))) == (45.001, -9.5)
-    assert (point.findtext("{*}ele"), point.findtext("{*}time")) == ("160.250", "2024-06-12T10:00:01.000Z")
+    assert point.findtext("{*}time") == "2024-06-12T10:00:01.000Z"
+    assert float(point.findtext("{*}ele")) + float(point.findtext("{*}geoidheight")) == pytest.approx(160.25)
 
 
 def test_geojson(ice_ros, gappy):
@@ -82,7 +83,7 @@ def test_tum(ice_ros, gappy):
     ice_ros("export", gappy, "--output", "out.tum", "--origin", "45,-9.6,100")
     expected = [1718186401, *pymap3d.geodetic2enu(45.001, -9.5, 160.25, 45, -9.6, 100), 0, 0, 0, 1]
     np.testing.assert_allclose(np.loadtxt("out.tum")[1], expected, rtol=0, atol=1e-3)
-    assert "--format" in ice_ros("export", gappy, "--output", "out.kml").error
+    assert "--format" in ice_ros("export", gappy, "--output", "out.shp").error
 
 
 def test_progress_on_a_pipe_is_sparing_and_plain(capsys, monkeypatch):

@@ -44,7 +44,7 @@ print(sorted({{"numpy", "gtsam", "sklearn", "rclpy"}} & set(sys.modules)), os.en
 def test_the_solution_has_a_whole_consistent_row_for_each_epoch(drive):
     rows = rows_of(drive / "track.csv")
     assert (len(rows), tuple(rows[0])) == (90, COLUMNS)
-    last = {name: float(value) for name, value in rows[-1].items() if name not in ("status", "mode")}
+    last = {name: float(value) for name, value in rows[-1].items() if value and not value.isalpha()}
     assert (last["gps_week"], last["gps_tow_s"], rows[-1]["status"]) == (2318, 295_289, "fix")
     ecef_m = pymap3d.geodetic2ecef(last["lat_deg"], last["lon_deg"], last["h_ell_m"])
     assert ecef_m == pytest.approx((last["x_m"], last["y_m"], last["z_m"]), abs=1e-3)

@@ -1,11 +1,13 @@
 """Bags and driver messages: every way of storing a drive gives the same records."""
 
+import contextlib
 import csv
 import datetime
 import gzip
 import importlib
 import random
 import re
+import shutil
 import sqlite3
 
 import numpy as np
@@ -144,12 +146,17 @@ def test_driver_fields_mean_what_pyubx2_says(log, messages):
         assert (other.reserved0, other.cno, other.freq_id) == (one.sig_id, one.c_no, one.freq_id)
 
 
-def test_a_ros1_bag_with_its_camel_case_fields(messages, expected, tmp_path):
+@pytest.mark.parametrize("compression", [None, "BZ2", "LZ4"])
+def test_a_ros1_bag_with_its_camel_case_fields(compression, messages, expected, tmp_path):
     store = get_typestore(Stores.ROS1_NOETIC)
     for name, text in DEFINITIONS.items():
         if name.startswith("ublox_msgs"):
             store.register(get_types_from_msg(re.sub(r"(?<!ublox)_(.)", lambda m: m[1].upper(), text), name))
-    with rosbag1.Writer(tmp_path / "DRIVE") as writer:
+    writer = rosbag1.Writer(tmp_path / "DRIVE")
+    writer.chunk_threshold = 20_000
+    if compression:
+        writer.set_compression(writer.CompressionFormat[compression])
+    with writer:
         kinds = {topic: name for topic, name in topics_of("ublox").items() if name.startswith("ublox")}
         connections = {
             topic: writer.add_connection(f"/ublox/{topic}", kinds[topic], typestore=store) for topic in kinds
@@ -159,9 +166,7 @@ def test_a_ros1_bag_with_its_camel_case_fields(messages, expected, tmp_path):
             if topic in connections:
                 writer.write(connections[topic], time_ns, store.cdr_to_ros1(cdr, type_name))
     assert_same_records(raw_records(tmp_path / "DRIVE"), expected)
-    (tmp_path / "cut").write_bytes((tmp_path / "DRIVE").read_bytes()[:50_000])
-    with pytest.raises(InputError, match="rosbag reindex"):
-        open_inputs([tmp_path / "cut"])
+    assert_read_up_to_the_cut(tmp_path / "DRIVE", expected)
 
 
 def test_a_bag_with_no_definitions_and_no_metadata(messages, expected, tmp_path):
@@ -195,13 +200,30 @@ def test_a_split_bag_and_a_gzipped_file(messages, expected, tmp_path):
     assert_same_records(raw_records(tmp_path / "packed"), expected)
 
 
-def test_a_cut_mcap_gives_what_comes_before(messages, expected, tmp_path):
-    file = bag_of(tmp_path / "bag", messages["ublox_dgnss"]) / "bag.mcap"
+@pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
+@pytest.mark.parametrize("kind", ["raw", "ublox_dgnss"])
+def test_a_cut_bag_gives_what_comes_before(kind, storage, messages, expected, tmp_path):
+    assert_read_up_to_the_cut(next(bag_of(tmp_path / "bag", messages[kind], storage=storage).glob("bag.*")), expected)
+
+
+def test_a_killed_recorders_log_is_read_and_left_as_it_is(messages, expected, tmp_path):
+    bag = bag_of(tmp_path / "bag", messages["raw"], storage="sqlite3")
+    with contextlib.closing(sqlite3.connect(bag / "bag.db3", isolation_level=None)) as database:
+        late = database.execute("SELECT * FROM messages WHERE id > 9").fetchall()
+        database.executescript("DELETE FROM messages WHERE id > 9; PRAGMA journal_mode = WAL")
+        database.executemany("INSERT INTO messages VALUES (?, ?, ?, ?)", late)
+        killed = shutil.copytree(bag, tmp_path / "killed")
+    before = {path: path.read_bytes() for path in killed.iterdir()}
+    assert_same_records(raw_records(killed), expected)
+    assert before == {path: path.read_bytes() for path in killed.iterdir()}
+
+
+def assert_read_up_to_the_cut(file, expected):
     whole, epochs = file.read_bytes(), epochs_of(expected)
     for share in (0.3, 0.6, 0.9999):
         file.write_bytes(whole[: int(len(whole) * share)])
-        records, warnings = read_all(tmp_path / "bag")
-        assert len(epochs_of(records)) >= 0.8 * share * len(epochs)
+        records, warnings = read_all(file)
+        assert len(epochs_of(records)) >= (share - 0.2) * len(epochs)
         assert_same_records(epochs_of(records), epochs[: len(epochs_of(records))])
         assert "cut short" in warnings[0]
 

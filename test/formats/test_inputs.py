@@ -29,6 +29,7 @@ from ice_ros.formats.inputs import open_inputs, read_navigation
 from ice_ros.formats.receivers import ubx
 from ice_ros.formats.receivers.framing import Framer, nmea_checksum
 from ice_ros.formats.sources.unpacking import zstd
+from ice_ros.gnss.ephemeris import Klobuchar, LeapSeconds
 from ice_ros.gnss.epoch import Epoch, ReceiverFix
 
 
@@ -261,8 +262,12 @@ def test_refusals_are_one_line_that_names_the_file(cause, save):
 
 
 def test_what_is_no_file(tmp_path):
-    os.mkfifo(tmp_path / "pipe")
-    for name, cause in {"absent": "no such file", ".": "folder with no", "pipe": "a pipe", "a\nb": r"a\\nb"}.items():
+    for name, cause in {
+        "absent": "no such file",
+        ".": "folder holds nothing",
+        os.devnull: "a device",
+        "a\nb": r"a\\nb",
+    }.items():
         with pytest.raises(InputError, match=cause):
             open_inputs([tmp_path / name])
 
@@ -287,3 +292,15 @@ def test_rinex_loads_no_heavy_library(save):
         "print(sorted({'rosbags', 'pyrtcm', 'pynmeagps', 'hatanaka', 'scipy'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script, save("obs", drive())]).strip() == b"[]"
+
+
+def test_the_ionosphere_is_that_of_the_right_day(save):
+    old = orbits().replace("2024 03 05", "2023 03 07").replace("1.1176E-08", "2.0000E-08").replace("    18", "    17")
+    old = old.replace("2.304000000000E+03", "2.252000000000E+03")
+    right = [one for one in read_navigation([save("b", orbits())]) if isinstance(one, Klobuchar | LeapSeconds)]
+    for name in "ac":
+        paths = [save("b", orbits()), save(name, old)]
+        records, warnings = read_all(save("obs", drive()), *paths)
+        for found in (records, read_navigation(paths)):
+            assert [one for one in found if isinstance(one, Klobuchar | LeapSeconds)] == right
+        assert "364 days from the first measurement" in warnings[0]

@@ -208,7 +208,6 @@ def test_zeros_after_a_power_cut(zeros):
         ("20700002.000", "207002.000", [3, 3, 2, 3, 3]),
         ("G07  20700002", "?07  20700002", [3, 3, 2, 3, 3]),
         ("10 00  2.0000000", "10 77  2.0000000", [3] * 4),
-        ("2.0000000  0  3", "2.0000000  0  4", [3] * 4),
         ("2.0000000  0  3", "2.0000000  0 -3", [3] * 4),
         ("> 2024 03 05 10 00  2.0", "? 2024 03 05 10 00  2.0", [3] * 4),
         ("2024 03 05 10 00  2.0000000", "2024 9999999999 5 1 1 1.000", [3] * 4),
@@ -219,6 +218,34 @@ def test_damage_is_counted_and_skipped(old, new, sizes):
     assert [len(record) for record in records] == sizes
     assert len(warnings) == 1
     assert re.match(r"sample: skipped 1 damaged record\(s\); the first is at line 13: ", warnings[0])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "warned"),
+    [
+        ("  0  3\n", "  0  4\n", 1),
+        ("> 2024", ">2024", 0),
+        ("> 2024 03 05", ">  2024  3 5", 0),
+        ("  0  3\n", " 0 3\n", 0),
+    ],
+)
+def test_a_sloppy_writers_epoch_lines(old, new, warned):
+    records, warnings = read(drive().replace(old, new))
+    assert_same_records(records, clean(drive()))
+    assert len(warnings) == warned
+
+
+def test_two_epochs_that_ran_together_are_left_out():
+    text = drive().replace("2.0000000  0  3", "2.0000000  0  9").replace("> 2024 03 05 10 00  3.0000000  0  3\n", "")
+    assert_same_records(read(text)[0], clean(drive([0, 1, 4])))
+
+
+def test_files_joined_end_to_end_each_follow_their_own_header():
+    other_columns = header(types("G", "S1C C1C")) + epoch(9, {"G03": (41, 2e7)})
+    parts = [drive(), other_columns, rinex2_drive([20]), orbits(), orbits()]
+    records, warnings = read("".join(parts))
+    assert_same_records(records, [record for part in parts for record in clean(part)])
+    assert not warnings
 
 
 def test_rinex2_finds_the_next_epoch_after_a_lost_line():

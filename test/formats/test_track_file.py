@@ -19,7 +19,8 @@ ECEF = np.array([pymap3d.geodetic2ecef(*place) for place in PLACES])
 def table(header, row):
     lines = [header] * bool(header)
     for at, ((lat, lon, h), (x, y, z)) in enumerate(zip(PLACES, ECEF, strict=True)):
-        lines.append(row.format(s=at, tow=295218.0 + at, unix=1718186400 + at, lat=lat, lon=lon, h=h, x=x, y=y, z=z))
+        times = {"tow": 295218.0 + at, "unix": 1718186400 + at, "gpst": 18 + at, "gps": int(START.seconds) + at}
+        lines.append(row.format(s=at, **times, arcsec=0.6 * at, lat=lat, lon=lon, h=h, x=x, y=y, z=z))
     return "\n".join(lines) + "\n"
 
 
@@ -59,6 +60,20 @@ DATED = [
     table("# timestamp lat lon height", "{unix}000000000 {lat} {lon} {h}"),
     table("% program : RTKPOST\n%  GPST  latitude(deg) longitude(deg) height(m) Q", "2318 {tow} {lat} {lon} {h} 1"),
     table("%  UTC  x-ecef(m) y-ecef(m) z-ecef(m) Q", "2024/06/12 10:00:0{s}.000 {x} {y} {z} 1"),
+    table(
+        "UTCTime Week GPSTime Latitude Longitude H-Ell Q\n(sec) (weeks) (sec) (+/-D M S) (+/-D M S) (m) (n)",
+        "{unix}.00 2318.00000 {tow} 45 15 {arcsec} -9 30 00.0 {h} 2",
+    ),
+    table("% GPST latitude(d'\") longitude(d'\") height(m)", "2024/06/12 10:00:{gpst} 45 15 {arcsec} -9 30 0.0 {h}"),
+    table("time;lat;lon;Ellipsoid Height (m)", "12.06.2024 10:00:0{s};45°15'{arcsec}\"N;9°30'W;{h}"),
+    table("phoneName,millisSinceGpsEpoch,latDeg,lngDeg,heightAboveWgs84EllipsoidM", "Mi8,{gps}000,{lat},{lon},{h}"),
+    table("LatitudeDegrees,LongitudeDegrees,AltitudeMeters,SpeedMps,UnixTimeMillis", "{lat},{lon},{h},0,{unix}000"),
+    table(
+        "%time,field.header.stamp,field.status.status,field.latitude,field.longitude,field.altitude",
+        "{unix}900000000,{unix}000000000,0,{lat},{lon},{h}",
+    ),
+    table("time (GPST),lat,lon,height (mm)", "2024-06-12 10:00:{gpst},{lat},{lon},160125"),
+    table("time,lat,lon,h", "{gps},{lat},{lon},{h}"),
     nmea(GGA, "GPRMC,10000{s}.00,A,4515.0,N,00930.0,W,0.0,0.0,120624,,,A"),
 ]
 UNDATED = [table("", "{tow} {x} {y} {z}"), table("tow,lat,lon,h", "{tow},{lat},{lon},{h}"), nmea(GGA)]
@@ -109,7 +124,13 @@ def test_a_cut_file_gives_its_whole_rows_and_a_warning(save):
         (table("time,lat,lon", "{tow},{lat},{lon}"), "name the column gps_tow_s"),
         (table("time,lat,lon", "06/12/2024 10:00:0{s},{lat},{lon}"), "year first"),
         (table("week,tow,lat,lon", '2318,"295,21{s}",{lat},{lon}'), "two ways"),
-        (table("utc lat lon", "{unix} 45 15 0.0 9 30 0.0"), "7 columns where 3"),
+        (table("utc lat lon", "{unix} 45 15 9 30"), "5 columns where 3"),
+        (gzip.compress(FULL.encode() + b"#\n" * 100_001), "no row in 100,000 lines"),
+        (gzip.compress(FULL.encode() + b"1,2,3\n" * 5_000_000, 1), "over 5,000,000 lines"),
+        ("utc,lat,lon\n" + "1718186400,45,9\n" * 10_002, "rows have the same time"),
+        ('<?xml version="1.0"?><!DOCTYPE gpx [<!ENTITY a "b">]><gpx/>', "declares XML entities"),
+        ('<gpx><trk><trkseg><trkpt lat="1" lon="2">', "XML is cut short"),
+        ('{"features": [{"geometry": 1}]}', "not whole GeoJSON"),
         (table("utc,x,y,z", "{unix},{s},0,0"), "not all on the Earth"),
         (table("utc,lat,lon", "{unix},139.7,35.6"), "out of range"),
         (table("utc,lat,lon,format_version", "{unix},{lat},{lon},2"), "upgrade ice_ros"),

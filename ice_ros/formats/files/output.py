@@ -1,23 +1,38 @@
-"""Writing files so that nothing is lost: no input is overwritten, and no earlier output by a run that fails."""
+"""Writing files so that nothing is lost: no recording is overwritten, and no earlier output by a run that fails."""
 
+import bz2
 import contextlib
+import gzip
 import itertools
+import lzma
 import os
 import shutil
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from ice_ros.errors import InputError
+from ice_ros.formats.sources.unpacking import zstd
 
 _ABANDONED_AFTER_S = 3600
+_PACKERS: dict[str, Callable[[BinaryIO], Any]] = {
+    ".gz": lambda file: gzip.GzipFile("", "wb", fileobj=file, mtime=0),  # so that the same run gives the same bytes
+    ".bz2": lambda file: bz2.BZ2File(file, "wb"),
+    ".xz": lambda file: lzma.LZMAFile(file, "wb"),  # noqa: SIM115
+    ".zst": lambda file: zstd().open(file, "wb"),
+}
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | None]) -> None:
-    """Refuse, before any work is done, an output that cannot be written or that would overwrite something in use."""
+def check_outputs(
+    outputs: Iterable[Path | None], inputs: Iterable[Path | str | None], *, simulated_log: Path | None = None
+) -> None:
+    """Refuse, before any work is done, an output that cannot be written or that would overwrite something of worth.
+
+    The simulator names its log, since it may replace the recordings that it made itself.
+    """
     sources = [Path(name) for name in inputs if name]
-    sources += [part for bag in sources if os.path.isdir(bag) for part in bag.iterdir()]  # noqa: PTH112 (never raises)
+    sources += [bag / "metadata.yaml" for bag in sources]
     earlier: list[Path] = []
     for path in filter(None, outputs):
         if is_stream(path):
@@ -33,7 +48,27 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | str | 
             raise InputError(f"cannot write {path}: there is no folder {path.parent}")
         if not os.access(folder, os.W_OK) or (path.exists() and not os.access(path, os.W_OK)):
             raise InputError(f"cannot write {path}: permission denied")
+        if path.suffix in (".zip", ".Z"):
+            raise InputError(f"cannot write {path}: end its name in one of {', '.join(_PACKERS)} to have it packed")
+        if path.is_file():
+            from ice_ros.formats.files.recognition import is_simulated, kind_of_recording  # which loads NumPy
+
+            if (kind := kind_of_recording(path)) and not (simulated_log and is_simulated(path, simulated_log)):
+                raise InputError(f"{path} is {kind}, and would be lost: choose another output, or remove that file")
         earlier.append(path)
+
+
+def plain_name(path: Path) -> Path:
+    """Without the ending that asks for packing."""
+    return path.with_suffix("") if path.suffix.lower() in _PACKERS else path
+
+
+@contextlib.contextmanager
+def named_output(path: Path) -> Iterator[BinaryIO]:
+    """As `atomic_output`, and packed if the name says so."""
+    packer = _PACKERS.get(path.suffix.lower(), contextlib.nullcontext)
+    with atomic_output(path) as file, packer(file) as packed:
+        yield packed
 
 
 def is_stream(path: Path) -> bool:

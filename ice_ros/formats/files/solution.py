@@ -1,9 +1,11 @@
 """The solution CSV's layout, and a writer that loses no finished row. `formats.files.track` reads it back."""
 
+import shutil
+from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
-from ice_ros.formats.files.output import is_stream, move_into_place, unused_name
+from ice_ros.formats.files.output import is_stream, move_into_place, named_output, plain_name, unused_name
 
 # Columns are found by name and new ones go at the end. The version changes only if a column's meaning does.
 VERSION = 1
@@ -19,14 +21,18 @@ COLUMNS = (
 class SolutionWriter:
     """Each row reaches the operating system whole, so a kill leaves a readable file.
 
-    Where there is an earlier output, the rows go to NAME.partial.csv, which replaces it only on success.
+    Where there is an earlier output, the rows go to NAME.partial.csv, which replaces it only on success. So they do
+    where the output is to be packed, or in another format: `convert` then writes it from the finished rows.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, convert: Callable[[Path, Path], object] | None = None) -> None:
         self._destination = path
+        self._convert = convert or (_pack if plain_name(path) != path else None)
         self._stream = is_stream(path)
         has_earlier = not self._stream and path.exists() and path.stat().st_size > 0
         self.path = unused_name(path, "partial") if has_earlier else path  # the rows so far
+        if self._convert:
+            self.path, self._stream = unused_name(plain_name(path).with_suffix(".csv"), "partial"), False
         self.rows = 0
         self._file = self.path.open("ab", buffering=0)
         self._put(",".join(COLUMNS))
@@ -41,9 +47,14 @@ class SolutionWriter:
             self.discard()
             return
         self._file.close()
-        if not failure and self.path != self._destination:
+        if failure or self.path == self._destination:
+            return
+        if self._convert:
+            self._convert(self.path, self._destination)
+            self.path.unlink()
+        else:
             move_into_place(self.path, self._destination)
-            self.path = self._destination
+        self.path = self._destination
 
     def write(self, row: str) -> None:
         self._put(row)
@@ -64,3 +75,8 @@ class SolutionWriter:
         except OSError as error:
             error.filename = str(self.path)
             raise
+
+
+def _pack(rows: Path, destination: Path) -> None:
+    with rows.open("rb") as source, named_output(destination) as packed:
+        shutil.copyfileobj(source, packed)

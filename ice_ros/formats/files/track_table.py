@@ -1,124 +1,63 @@
-"""Finds the columns of a track in a table of text, and reads its numbers however a spreadsheet wrote them."""
+"""Finds the columns of a track in a table of text, and reads its rows."""
 
-import csv
-import datetime
+import dataclasses
 import math
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
 
-from ice_ros.gnss.time import GPS_EPOCH, WEEK_S, GpsTime
+from ice_ros.formats.files import solution as solution_file
+from ice_ros.formats.files.table import TIME_NAMES, Names, Table, splitters
+from ice_ros.gnss.time import WEEK_S, GpsTime
 
-_NAMES = {
-    "week": ("gpsweek", "week", "gpswk"),
-    "tow": ("gpstow", "tow", "sow", "gpssow", "timeofweek", "secondsofweek", "gpsseconds", "gpstimeofweek"),
-    "gpst": ("gpst", "gpstime"),
-    "utc": ("utc", "utctime", "timeutc", "unixtime", "unix", "timestamp", "datetime", "time", "stamp"),
-    "date": ("date", "utcdate"),
-    "x": ("x", "ecefx", "xecef"),
-    "y": ("y", "ecefy", "yecef"),
-    "z": ("z", "ecefz", "zecef"),
-    "lat": ("lat", "latitude"),
-    "lon": ("lon", "longitude", "lng", "long"),
-    "height": ("hell", "ellipsoidalheight", "height", "h", "altitude", "alt"),
-    "cov_ee": ("covee",),
-    "cov_en": ("coven",),
-    "cov_nn": ("covnn",),
-    "status": ("status",),
-    "protection": ("protection",),
-    "v_east": ("veastmps",),
-    "v_north": ("vnorthmps",),
-    "satellites": ("satellitesused", "ns"),
-    "corrections": ("corrections",),
-    "q": ("q",),
-    "version": ("formatversion",),
+DETAILS = ("protection", "v_east", "v_north", "satellites", "quality")  # for reports; quality is as in GGA
+QUALITIES = {"fix": 1, "code": 2, "fixed": 4, "float": 5, "coast": 6}
+_COVARIANCES = ("cov_ee", "cov_en", "cov_nn", "cov_uu", "cov_eu", "cov_nu")
+ROW = ("time", "x", "y", "z", "lat", "lon", "height", "above_sea", *_COVARIANCES, *DETAILS)
+
+_NAMES: Names = {
+    **TIME_NAMES,
+    **{axis: f"{axis} ecef{axis} {axis}ecef" for axis in "xyz"},
+    "lat": "lat latitude latdeg latitudedegrees",
+    "lon": "lon longitude lng long lngdeg londeg longitudedegrees",
+    "height": "hell ellipsoidalheight ellipsoidheight ellheight heightabovewgsellipsoidm height h altitude alt "
+    "altitudemeters",
+    "above_sea": "hmsl heightmsl mslheight altmsl altitudemsl orthometricheight elevation ele",
+    **{name: name.replace("_", "") for name in _COVARIANCES},
+    **{f"sd{axes}": f"sd{axes}" for axes in ("e", "ne", "n", "u", "eu", "un")},  # RTKLIB's, as in _COVARIANCES
+    "status": "status",
+    "ros_status": "statusstatus",
+    "protection": "protection",
+    "v_east": "veast",
+    "v_north": "vnorth",
+    "satellites": "satellitesused ns",
+    "corrections": "corrections",
+    "q": "q",
+    "version": "formatversion",
 }
-_UNIT = re.compile(r"[\s_(\[]+(m|s|sec|ms|ns|deg|degrees|meters|metres|°|\ufffd)[)\]]?$")
-_COMMENT = ("#", "%", "//")
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
-_GROUPED = re.compile(r"[+-]?\d{1,3}(?P<mark>[,.' ])\d{3}((?P=mark)\d{3})*(?P<fraction>(?!(?P=mark))[,.]\d*)?")
-_YEAR_FIRST = re.compile(r"(\d{4})[/.-](\d\d?)[/.-](\d\d?)[ T]+(\d\d?):(.*?)( ?UTC)?")
-_EARLIEST_UNIX_S = GPS_EPOCH.timestamp()
+_DEVIATIONS = [role for role in _NAMES if role.startswith("sd")]
+_RTKLIB_QUALITIES = {"1": 4, "2": 5, "3": 2, "4": 2, "5": 1, "6": 1, "7": 6}
 _BARE_LAYOUTS = {3: (), 4: ("tow",), 5: ("week", "tow"), 8: ("week", "tow")}  # by width: what precedes the position
+_ANGLE = re.compile(
+    r"([NSEW]?) *([+-]?)([\d.]+)(?:[°d:\ufffd ]+([\d.]+)(?:['′m: ]+([\d.]+))?)?[°'′\"″s\ufffd ]*([NSEW]?)"
+)
+_RTKLIBS_ANGLE_UNIT = "(d'\")"
 
 
-@dataclass(frozen=True)
-class Layout:
-    delimiter: str | None  # None: white space
-    columns: dict[str, int]
-    width: int  # how many cells a row may have
-
-    def cells(self, line: str) -> list[str]:
-        if self.delimiter is None:
-            return line.split()
-        if '"' not in line:
-            return line.split(self.delimiter)
-        return next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
-
-    def number(self, text: str) -> float:
-        """NaN for an empty cell. Raises ValueError, in words, for anything else that is not a number."""
-        try:
-            return float(text)
-        except ValueError:
-            text = text.strip().strip("'").rstrip("°\ufffd")
-        if text.lower() in _MISSING:
-            return math.nan
-        plain = text.replace(",", ".")
-        if grouped := _GROUPED.fullmatch(text):
-            if grouped["fraction"] or grouped[2] or grouped["mark"] in "' ":
-                plain = text.replace(grouped["mark"], "").replace(",", ".")
-            elif self.delimiter == "," and grouped["mark"] == ",":
-                raise ValueError(f"{text!r} can be read in two ways: save numbers with a point, and no thousands mark")
-        try:
-            return float(plain.replace("D", "E"))
-        except ValueError:
-            raise ValueError(f"{text[:40]!r} is not a number") from None
-
-    def instant_s(self, text: str, *, utc: bool) -> float:
-        """Seconds of GPS time from a date and time or, for UTC, from Unix time in any of the usual units."""
-        if parts := _YEAR_FIRST.fullmatch(text.strip()):
-            year, month, day, hour = map(int, parts.groups()[:4])
-            try:
-                moment = datetime.datetime.fromisoformat(f"{year:04}-{month:02}-{day:02}T{hour:02}:{parts[5]}")
-            except ValueError:
-                raise ValueError(f"{text[:40]!r} is not a date and time") from None
-            return GpsTime.from_utc(moment, None if utc else 0).seconds
-        if ":" in text or "/" in text:
-            raise ValueError(f"write the time {text[:40]!r} with its date, year first, as in 2024-06-12T10:00:00.2")
-        seconds = self.number(text)
-        if not utc or math.isnan(seconds):
-            return seconds
-        seconds = next((seconds / unit for unit in (1, 1e3, 1e6, 1e9) if seconds / unit < 1e10), 0)
-        if seconds < _EARLIEST_UNIX_S:
-            raise ValueError(f"{text.strip()!r} is not Unix time: if it is GPS time of week, name the column gps_tow_s")
-        return GpsTime.from_utc(datetime.datetime.fromtimestamp(seconds, datetime.UTC)).seconds
-
-
-def is_filler(line: str) -> bool:
-    return not line.strip(' \t\n,;|"') or line.lstrip(' \t"').startswith(_COMMENT)
-
-
-def layout_from_header(line: str) -> Layout | None:
+def layout_from_header(line: str) -> Table | None:
     """A header names a position's columns. It may be written as a comment, as RTKLIB and NumPy do."""
-    line = line.strip("\n").lstrip("#% ")
-    for splitter in _splitters():
+    line = line.strip("\n").lstrip("#% ").replace(_RTKLIBS_ANGLE_UNIT, "(deg)")
+    for splitter in splitters():
         cells = splitter.cells(line)
-        if cells[:1] and cells[0].strip() in ("GPST", "UTC") and any("(" in cell for cell in cells[1:2]):
-            cells[:1] = ["date", cells[0]] if splitter.delimiter is None else cells[:1]  # RTKLIB's time is two words
-        names = [re.sub(r"[^a-z]", "", _UNIT.sub("", cell.strip().lower())) for cell in cells]
-        columns = {
-            role: names.index(found)
-            for role, known in _NAMES.items()
-            if (found := next((name for name in known if name in names), None))
-        }
-        if {"x", "y", "z"} <= set(columns) or {"lat", "lon"} <= set(columns):
-            return Layout(splitter.delimiter, columns, len(cells))
+        if splitter.delimiter is None and cells[:1] in (["GPST"], ["UTC"]) and "(" in "".join(cells[1:2]):
+            cells.insert(0, "date")  # RTKLIB's time is two words
+        table = splitter.named(cells, _NAMES)
+        if table.columns.keys() >= {"x", "y", "z"} or table.columns.keys() >= {"lat", "lon"}:
+            return table
     return None
 
 
-def layout_from_numbers(line: str) -> Layout | None:
+def layout_from_numbers(line: str) -> Table | None:
     """With no header: [[week] time] and then ECEF, or latitude, longitude and height."""
-    for splitter in _splitters():
+    for splitter in splitters():
         try:
             numbers = [splitter.number(cell) for cell in splitter.cells(line.strip())]
         except ValueError:
@@ -130,9 +69,75 @@ def layout_from_numbers(line: str) -> Layout | None:
             in_ecef = math.hypot(*numbers[len(times) :][:3]) > 1e6
             if len(numbers) < 8 or in_ecef:
                 roles = times + (("x", "y", "z") if in_ecef else ("lat", "lon", "height"))
-                return Layout(splitter.delimiter, {role: at for at, role in enumerate(roles)}, len(numbers))
+                return Table(splitter.delimiter, {role: at for at, role in enumerate(roles)}, len(numbers))
     return None
 
 
-def _splitters() -> Iterator[Layout]:
-    return (Layout(delimiter, {}, 0) for delimiter in (";", "\t", ",", "|", None))
+def with_units(table: Table, line: str) -> Table:
+    """Takes up a row of units below the header, if it has a cell for each column."""
+    units = [cell.strip() for cell in table.cells(line)]
+    if len(units) != len(table.headings):
+        return table
+    found = table.named([f"{heading} {unit}" for heading, unit in zip(table.headings, units, strict=True)], _NAMES)
+    return dataclasses.replace(table, factors=found.factors | table.factors)
+
+
+def track_row(table: Table, line: str, near: GpsTime | None) -> list[float]:
+    """The values of ROW. Raises ValueError, in words."""
+    cells, at = _cells(table, line), table.columns
+    if "status" in at and "none" in cells:
+        cells += [""] * (table.width - len(cells))
+    table.check_width(cells)
+    if table.value(cells, "version") > solution_file.VERSION:
+        raise ValueError(f"it is in version {cells[at['version']].strip()} of the format: upgrade ice_ros to read it")
+    time_s = table.time(cells, near).seconds
+    status, corrections, q = (cells[at[role]].strip() if role in at else "" for role in ("status", "corrections", "q"))
+    if status.lower() == "none" or table.value(cells, "ros_status") < 0:
+        return [time_s] + [math.nan] * (len(ROW) - 1)
+    if "sdne" in at:  # roots that keep their sign
+        covariances = [(root := table.value(cells, role)) * abs(root) for role in _DEVIATIONS]
+        covariances = covariances if covariances[0] > 0 else [math.nan] * len(covariances)
+    else:
+        covariances = [table.value(cells, role) for role in _COVARIANCES]
+    return [
+        time_s,
+        *(table.value(cells, role) for role in "xyz"),
+        *(_degrees(table, cells, role) for role in ("lat", "lon")),
+        *(table.value(cells, role) for role in ("height", "above_sea")),
+        *covariances,
+        *(_detail(table, cells, role) for role in DETAILS[:-1]),
+        QUALITIES.get(corrections if status == "fix" and corrections in QUALITIES else status)
+        or _RTKLIB_QUALITIES.get(q, math.nan),
+    ]
+
+
+def _detail(table: Table, cells: list[str], role: str) -> float:
+    try:
+        return table.value(cells, role)
+    except ValueError:  # another column with the same name, such as a hemisphere under NS
+        return math.nan
+
+
+def _cells(table: Table, line: str) -> list[str]:
+    """Where spaces separate the columns, they separate degrees, minutes and seconds too."""
+    cells = table.cells(line)
+    if len(cells) == table.width + 4 and table.columns.keys() >= {"lat", "lon"} and table.delimiter is None:
+        for at in sorted(table.columns[role] for role in ("lat", "lon")):
+            cells[at : at + 3] = [" ".join(cells[at : at + 3])]
+    return cells
+
+
+def _degrees(table: Table, cells: list[str], role: str) -> float:
+    if role not in table.columns:
+        return math.nan
+    text = cells[table.columns[role]]
+    try:
+        value = table.number(text)
+    except ValueError:
+        if not (parts := _ANGLE.fullmatch(text.strip().replace(",", "."))):
+            raise
+        degrees, minutes, seconds = (table.number(part or "0") for part in parts.groups()[2:5])
+        if max(minutes, seconds) > 60 or ((minutes or seconds) and degrees % 1):
+            raise ValueError(f"{text[:40]!r} is not degrees, minutes and seconds") from None
+        return (degrees + minutes / 60 + seconds / 3600) * (-1 if {parts[1], parts[2], parts[6]} & set("SW-") else 1)
+    return math.degrees(value) if table.factors.get(role) == 1 else value  # the header says radians

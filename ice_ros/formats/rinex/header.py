@@ -17,6 +17,7 @@ MAX_OBSERVATION_TYPES = 256
 VERSION_LABEL = b"RINEX VERSION / TYPE"
 EVERY_SYSTEM = "*"  # RINEX 2 has one list of types
 
+_LABEL_COLUMN = 60
 _OWN_TIME_SYSTEMS = {"R": "GLO", "C": "BDT"}
 _PLAUSIBLE_LEAP_S = range(1, 60)  # writers that do not know put 0
 
@@ -160,8 +161,16 @@ def _three_numbers(text: str) -> list[float]:
     return [number(word.encode("latin-1")) for word in words]
 
 
+def starts_next_file(line: bytes, lines: Lines) -> bool:
+    """If so, `read_header` goes on from this line. The file before may have had no last line ending."""
+    if (at := line.find(VERSION_LABEL)) < _LABEL_COLUMN:
+        return False
+    lines.next_header = line[at - _LABEL_COLUMN :]
+    return True
+
+
 def read_header(lines: Lines) -> Header:
-    first = next((line for line in lines if line.strip()), b"")
+    first, lines.next_header = lines.next_header or next((line for line in lines if line.strip()), b""), b""
     text = first.upper().decode("latin-1")
     try:
         header = Header(number(first[:9]), text[20:21], text[40:41])

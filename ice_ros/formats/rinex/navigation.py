@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ice_ros.formats.rinex.header import Header, calendar_time, klobuchar, number
+from ice_ros.formats.rinex.header import Header, calendar_time, klobuchar, number, starts_next_file
 from ice_ros.formats.text import Lines, Warn
 from ice_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, NavigationRecord
 from ice_ros.gnss.signals import SYSTEM_LETTERS, System, satellite_id
@@ -51,6 +51,8 @@ def _blocks(header: Header, lines: Lines) -> Iterator[tuple[_Block, bool]]:
     for line in lines:
         if not line.strip():
             continue
+        if starts_next_file(line, lines):
+            break
         titled = line.startswith(b">")
         if titled or (header.version < 4 and line[:2].strip()):
             if block:

@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ice_ros.formats.rinex.header import EVERY_SYSTEM, Header, calendar_time
+from ice_ros.formats.rinex.header import EVERY_SYSTEM, VERSION_LABEL, Header, calendar_time, starts_next_file
 from ice_ros.formats.rinex.signals import FIELD_WIDTH, VALUE_WIDTH, Layout
 from ice_ros.formats.text import Lines, Warn
 from ice_ros.gnss.epoch import MAX_SIGNALS_PER_EPOCH, Epoch
@@ -21,6 +21,7 @@ _POWER_FAILURE = 1
 _HEADER_FOLLOWS = range(2, 6)
 _SLIP_RECORDS = 6
 _RINEX2_EPOCH = re.compile(rb"(?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}  [0-6][ \d]{2}\d| {28}[2-5][ \d]{0,3}$")
+_LOOSE_EPOCH = re.compile(rb">\s*((?:\d+\s+){5}[\d.]+)\s+(\d)\s*(\d{1,3})(?!\S)")
 _RINEX2_LINE_WIDTH = 80
 _RINEX2_NAMES_PER_LINE = 12
 _LOSS_OF_LOCK = [byte - ord("0") if chr(byte) in "01234567" else 0 for byte in range(256)]
@@ -50,6 +51,7 @@ class ObservationReader:
         self._lines = lines
         self._warn = warn
         self._rinex2 = header.version < 3
+        self._told_of_count = False
         self._take_up_header()
 
     def epochs(self) -> Iterator[Epoch]:
@@ -75,14 +77,24 @@ class ObservationReader:
 
     def _blocks(self) -> Iterator[_Block]:
         """Only whole blocks. After damage, reading resumes at the next epoch line."""
-        lines, block, lost = self._lines, None, False
+        lines, block, lost, shortfall = self._lines, None, False, 0
         starts_epoch = _RINEX2_EPOCH.match if self._rinex2 else re.compile(rb">").match
         for line in lines:
             if starts_epoch(line) and not (block and block.flag in _HEADER_FOLLOWS and line[60:].strip().isalpha()):
-                if block:
+                if block and self._only_miscounted(block):
+                    shortfall = block.length - len(block.lines)
+                    lines.record_ended()
+                    yield block
+                elif block:
                     lines.note_damage("the epoch has fewer lines than it announces", block.line_number)
                 block = self._start_block(line)
                 lost = block is None
+            elif (
+                VERSION_LABEL in line
+                and not (block and block.flag in _HEADER_FOLLOWS)
+                and starts_next_file(line, lines)
+            ):
+                break
             elif block is None:
                 if line.strip() and not lost:
                     lost = True
@@ -99,13 +111,30 @@ class ObservationReader:
                 lines.record_ended()
                 yield block
                 block = None
-        if block or (lost and lines.unterminated):
+        if block and block.length - len(block.lines) == shortfall > 0 and not lines.unterminated:
+            yield block
+        elif block or (lost and lines.unterminated):
             self._warn(f"{lines.name} is cut short at line {lines.number}: its last, partial epoch is left out")
+
+    def _only_miscounted(self, block: _Block) -> bool:
+        """From RINEX 3, each line names its satellite. A name that repeats shows that two epochs have run together."""
+        names = {line[:3] for line in block.lines}
+        if self._rinex2 or block.flag > _POWER_FAILURE or not 0 < len(names) == len(block.lines):
+            return False
+        if not self._told_of_count:
+            self._told_of_count = True
+            where = f"{self._lines.name}, line {block.line_number}"
+            self._warn(f"{where}: an epoch has fewer lines than it announces; using the satellites that it lists")
+        return True
 
     def _start_block(self, line: bytes) -> _Block | None:
         flag_at = 28 if self._rinex2 else 31
+        time_text, flag_text, count_text = line[1 : flag_at - 2], line[flag_at : flag_at + 1], line[flag_at + 1 :][:3]
+        in_columns = line[1:2] + line[flag_at - 2 : flag_at] == b"   " and line[flag_at + 3 : flag_at + 4].isdigit()
+        if not (self._rinex2 or in_columns) and (words := _LOOSE_EPOCH.match(line)):
+            time_text, flag_text, count_text = words.groups()
         try:
-            flag, count = int(line[flag_at : flag_at + 1]), int(line[flag_at + 1 : flag_at + 4].strip() or 0)
+            flag, count = int(flag_text), int(count_text.strip() or 0)
         except ValueError:
             flag = count = -1
         if not (0 <= flag <= _SLIP_RECORDS and count >= 0):
@@ -115,7 +144,7 @@ class ObservationReader:
         length = count
         if self._rinex2 and flag not in _HEADER_FOLLOWS:
             length = max(count - 1, 0) // _RINEX2_NAMES_PER_LINE + count * self._lines_per_satellite
-        return _Block(line[1 : flag_at - 2], flag, count, self._lines.number, length, first_names=line[32:68])
+        return _Block(time_text, flag, count, self._lines.number, length, first_names=line[32:68])
 
     def _surely_whole(self, block: _Block) -> bool:
         """Blank fields may be trimmed, so a last line with no ending is whole only if it reaches its last field."""

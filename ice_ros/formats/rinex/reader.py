@@ -18,11 +18,12 @@ def rinex_file_type(start: bytes) -> str | None:
 
 def read_rinex(chunks: Iterable[bytes], name: str, warn: Warn, *, as_base: bool = False) -> Iterator[Record]:
     lines = Lines(chunks, name)
-    header = read_header(lines)
-    yield from header.navigation_records()
-    if header.file_type == "O":
-        for epoch in ObservationReader(header, lines, warn).epochs():
-            yield BaseEpoch(epoch, header.antenna_ecef_m()) if as_base else epoch
-    else:
-        yield from read_navigation_records(header, lines, warn)
+    while not lines.number or lines.next_header:  # files joined end to end each have their own header
+        header = read_header(lines)
+        yield from header.navigation_records()
+        if header.file_type == "O":
+            for epoch in ObservationReader(header, lines, warn).epochs():
+                yield BaseEpoch(epoch, header.antenna_ecef_m()) if as_base else epoch
+        else:
+            yield from read_navigation_records(header, lines, warn)
     lines.report_damage(warn)

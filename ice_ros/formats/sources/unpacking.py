@@ -30,6 +30,7 @@ ZIP_MAGIC = b"PK\x03\x04"
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 MCAP_MAGIC = b"\x89MCAP0\r\n"
 ROS1_BAG_MAGIC = b"#ROSBAG V2.0"
+BAG_MAGICS = (MCAP_MAGIC, ROS1_BAG_MAGIC, b"SQLite format 3\0")
 _START_BYTES = 128
 _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x1f\x8b\x08": gzip.open,
@@ -37,6 +38,7 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\xfd7zXZ\0": lzma.open,
 }
 _UNIX_COMPRESS_MAGIC = b"\x1f\x9d"
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _HATANAKA_LABEL = b"COMPACT RINEX FORMAT"
 
 Chunks: TypeAlias = Generator[bytes, None, None]
@@ -49,15 +51,26 @@ class PackedFile:
     path: Path
     member: str | None = None
     progress: float = 0.0  # of the latest pass
+    label: str = ""  # what the user called it, where `path` is a copy
+    _copy: Any = None  # a temporary file, which goes when this does
+
+    @classmethod
+    def from_pipe(cls, path: Path) -> "PackedFile":
+        """Inputs are read more than once, so a pipe's bytes are first saved in the temporary folder."""
+        copy = tempfile.NamedTemporaryFile()  # noqa: SIM115
+        with path.open("rb") as pipe:
+            shutil.copyfileobj(pipe, copy)
+        copy.flush()
+        return cls(Path(copy.name), label=str(path), _copy=copy)
 
     @property
     def name(self) -> str:
         """For messages, which must stay on one line."""
-        name = str(self.path) if self.member is None else f"{self.path}:{self.member}"
+        name = (self.label or str(self.path)) + ("" if self.member is None else f":{self.member}")
         return name if name.isprintable() else ascii(name)
 
-    def chunks(self, warn: Warn) -> Chunks:
-        """Damage to the packing ends the content early, with a warning."""
+    def chunks(self, warn: Warn, *, as_latin1: bool = True) -> Chunks:
+        """Damage to the packing ends the content early, with a warning. `as_latin1` narrows UTF-16 to bytes."""
         with contextlib.ExitStack() as stack:
             try:
                 if self.member is None:
@@ -72,7 +85,8 @@ class PackedFile:
             for _ in range(MAX_LAYERS + 1):
                 start = first_bytes(chunks, _START_BYTES)
                 whole = chain([start], chunks)
-                if (inner := _unpack_layer(start, whole, self.name, warn)) is None:
+                stays_wide = not as_latin1 and start.startswith(_UTF16_MARKS)
+                if stays_wide or (inner := _unpack_layer(start, whole, self.name, warn)) is None:
                     break
                 chunks = stack.enter_context(contextlib.closing(inner))
             else:
@@ -104,7 +118,7 @@ def _unpack_layer(start: bytes, chunks: Iterator[bytes], name: str, warn: Warn) 
         if not (program := shutil.which("gzip")):
             raise InputError(f"{name}: reading a .Z file needs the gzip program: install it, or unpack the file")
         return _filter([program, "-dc"], chunks, name, warn)
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) and _is_utf16_text(start):
+    if start.startswith(_UTF16_MARKS) and _is_utf16_text(start):
         return (text.encode("latin-1", "replace") for text in codecs.iterdecode(chunks, "utf-16", "replace"))
     if start.startswith(codecs.BOM_UTF8):
         return (chunk for chunk in chain([next(chunks).removeprefix(codecs.BOM_UTF8)], chunks))

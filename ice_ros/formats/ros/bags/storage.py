@@ -4,14 +4,15 @@ metadata.yaml is not needed: a recorder that lost power never wrote it.
 """
 
 import contextlib
-import io
 import re
-import struct
+import shutil
+import sqlite3
 import tempfile
 from collections.abc import Collection, Generator, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 from urllib.parse import quote
 
 from rosbags import rosbag1
@@ -20,15 +21,17 @@ from rosbags.rosbag2.storage_mcap import McapReader
 from rosbags.rosbag2.storage_sqlite3 import Sqlite3Reader
 
 from ice_ros.errors import InputError
+from ice_ros.formats.ros.bags.cut_mcap import MendedMcap
+from ice_ros.formats.ros.bags.cut_ros1 import CutRos1Bag
+from ice_ros.formats.ros.bags.cut_sqlite import CutSqliteBag, is_cut
+from ice_ros.formats.ros.bags.scanning import Scanner
+from ice_ros.formats.sources.folders import is_bag_part
 from ice_ros.formats.sources.unpacking import MCAP_MAGIC, ROS1_BAG_MAGIC, ZSTD_MAGIC, PackedFile, zstd
 from ice_ros.formats.text import Warn
 
-_STORAGE_NAME = re.compile(r".*\.(mcap|db3|bag)(\.zstd)?", re.IGNORECASE)
 _MAX_MESSAGE_BYTES = 16 << 20
-_MCAP_RECORD = struct.Struct("<BQ")  # opcode and length
-_MCAP_CHUNK_HEAD = struct.Struct("<28xI8x")  # of an uncompressed chunk, whose compression's name has length 0
-_MCAP_CHUNK, _MCAP_DATA_END = 0x06, 0x0F
-_MCAP_FOOTER = _MCAP_RECORD.pack(0x02, 20) + bytes(20) + MCAP_MAGIC  # of a file with no index
+_MAX_ZERO_BYTES = 128 << 20  # more than any message holds; a power cut can leave gigabytes
+_JOURNALS = ("-wal", "-journal")
 
 
 @dataclass(frozen=True)
@@ -62,17 +65,19 @@ class BagFiles:
     def __init__(self, bag: PackedFile) -> None:
         self.files = [bag]
         if bag.path.is_dir():
-            paths = [path for path in bag.path.iterdir() if _STORAGE_NAME.fullmatch(path.name) and path.is_file()]
-            self.files = [PackedFile(path) for path in sorted(paths, key=_natural_order) if path.stat().st_size]
+            paths = sorted(filter(is_bag_part, bag.path.iterdir()), key=_natural_order)
+            self.files = [PackedFile(path) for path in paths if path.stat().st_size]
             if not self.files:
-                raise InputError(f"{bag.name} is a folder with no .mcap, .db3 or .bag file: give a bag, or the files")
-        self._unpacked: dict[str, Any] = {}  # temporary files, which go when this does
+                raise InputError(f"{bag.name} is a bag with no message file: its .mcap or .db3 is missing or empty")
+        self._copies: dict[str, Path] = {}
+        self._scratch: Any = None  # a temporary folder, which goes when this does
+        self._scanners: dict[Path, Scanner] = {}  # which have counted their messages
 
     def storages(self, warn: Warn) -> Generator[Storage, None, None]:
         """Each is open until the next is asked for."""
         for file in self.files:
             try:
-                storage = _open(self._seekable(file, warn), file.name, warn)
+                storage = self._open(self._seekable(file, warn), file.name, warn)
             except InputError as error:
                 if file is self.files[0]:
                     raise
@@ -82,17 +87,62 @@ class BagFiles:
                 yield storage
 
     def _seekable(self, file: PackedFile, warn: Warn) -> Path:
-        if file.name not in self._unpacked:
-            with contextlib.closing(file.chunks(warn)) as chunks:
-                first = next(chunks, b"")
-                with file.path.open("rb") as stored:
-                    if stored.read(len(first)) == first:
-                        return file.path
-                copy = self._unpacked[file.name] = tempfile.NamedTemporaryFile()  # noqa: SIM115
-                copy.write(first)
-                copy.writelines(chunks)
-                copy.flush()
-        return Path(self._unpacked[file.name].name)
+        """The file itself, or a copy where it is packed or has a journal: reading never changes a bag."""
+        if file.name in self._copies:
+            return self._copies[file.name]
+        journals = [
+            one for ending in _JOURNALS if (one := Path(f"{file.path}{ending}")).is_file() and one.stat().st_size
+        ]
+        with contextlib.closing(file.chunks(warn)) as chunks, file.path.open("rb") as stored:
+            first = next(chunks, b"")
+            if stored.read(len(first)) == first and not journals:
+                return file.path
+            self._scratch = self._scratch or tempfile.TemporaryDirectory()
+            copy, zero_bytes = Path(self._scratch.name, str(len(self._copies))), 0
+            with copy.open("wb") as target:
+                for chunk in chain([first], chunks):
+                    zero_bytes = zero_bytes + len(chunk) if chunk == bytes(len(chunk)) else 0
+                    if zero_bytes > _MAX_ZERO_BYTES:
+                        break
+                    target.write(chunk)
+        for journal in journals:
+            shutil.copyfile(journal, f"{copy}-{journal.name.rpartition('-')[2]}")
+        if journals:
+            with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(copy)) as database:
+                database.execute("PRAGMA journal_mode = DELETE")  # folds them in; damage shows when it is opened
+        self._copies[file.name] = copy
+        return copy
+
+    def _open(self, path: Path, name: str, warn: Warn) -> Storage:
+        with path.open("rb") as file:
+            start = file.read(len(ROS1_BAG_MAGIC))
+            file.seek(max(path.stat().st_size - len(MCAP_MAGIC), 0))
+            end = file.read()
+        ros1, cut = start == ROS1_BAG_MAGIC, f"{name}: the bag is cut short; using what comes before the cut"
+        reader: Any
+        try:
+            if start.startswith(MCAP_MAGIC):
+                source: Any = path if end == MCAP_MAGIC else MendedMcap(path)
+                reader = McapReader(source)
+                reader.open()
+                if source is not path:
+                    warn(cut)
+                return Storage(name, reader, mended=source is not path)
+            if ros1 or not is_cut(path):
+                # SQLite is given the path inside a URI.
+                reader = rosbag1.Reader(path) if ros1 else Sqlite3Reader(Path(quote(bytes(path.absolute()))))
+                try:
+                    reader.open()
+                    return Storage(name, reader, ros1)
+                except Exception:
+                    if not ros1:  # whose index comes last, and is the first thing to be lost
+                        raise
+            reader = self._scanners.setdefault(path, (CutRos1Bag if ros1 else CutSqliteBag)(path))
+            reader.open()
+        except Exception as error:  # as in Storage.messages
+            raise InputError(f"{name}: the bag is cut short or damaged ({describe(error)}): copy it again") from None
+        warn(cut)
+        return Storage(name, reader, ros1)
 
 
 def describe(error: Exception) -> str:
@@ -102,87 +152,3 @@ def describe(error: Exception) -> str:
 def _natural_order(path: Path) -> list[str]:
     """A split bag's part 10 comes after its part 9."""
     return [part.zfill(12) if part.isdigit() else part for part in re.split(r"(\d+)", path.name)]
-
-
-def _open(path: Path, name: str, warn: Warn) -> Storage:
-    with path.open("rb") as file:
-        start = file.read(len(ROS1_BAG_MAGIC))
-        file.seek(max(path.stat().st_size - len(MCAP_MAGIC), 0))
-        whole = file.read() == MCAP_MAGIC
-    cure = "copy it again"
-    try:
-        if start == ROS1_BAG_MAGIC:
-            cure = "run `rosbag reindex` on it"
-            storage = Storage(name, rosbag1.Reader(path), ros1=True)
-        elif not start.startswith(MCAP_MAGIC):
-            cure = "copy it again, or rebuild it with sqlite3's .recover"
-            storage = Storage(name, Sqlite3Reader(Path(quote(bytes(path.absolute())))))  # it goes into a URI
-        elif whole:
-            storage = Storage(name, McapReader(path))
-        else:
-            warn(f"{name}: the bag is cut short; using what comes before the cut")
-            mended: Any = _MendedMcap(path)
-            storage = Storage(name, McapReader(mended), mended=True)
-        storage.reader.open()
-    except Exception as error:  # as in Storage.messages
-        raise InputError(f"{name}: the bag is cut short or damaged ({describe(error)}): {cure}") from None
-    return storage
-
-
-class _MendedMcap(io.RawIOBase):
-    """A cut MCAP file as its whole records and a footer, without a copy of what may be many gigabytes."""
-
-    def __init__(self, path: Path) -> None:
-        self._file = path.open("rb")
-        self._position = 0
-        size = path.stat().st_size
-        self._kept = _end_of_whole_records(self._file, len(MCAP_MAGIC), size)
-        self._file.seek(self._kept)
-        head = self._file.read(_MCAP_RECORD.size + _MCAP_CHUNK_HEAD.size)
-        self._tail = _MCAP_FOOTER
-        # A cut chunk that is not compressed still holds whole records.
-        in_chunk = len(head) == _MCAP_RECORD.size + _MCAP_CHUNK_HEAD.size and head[0] == _MCAP_CHUNK
-        if in_chunk and _MCAP_CHUNK_HEAD.unpack_from(head, _MCAP_RECORD.size) == (0,):
-            start = self._file.tell()
-            end = _end_of_whole_records(self._file, start, min(size, start + _MAX_MESSAGE_BYTES))
-            self._file.seek(start)
-            self._tail = self._file.read(end - start) + _MCAP_FOOTER
-
-    def open(self, _mode: str) -> BinaryIO:
-        """rosbags takes anything that opens like a path."""
-        return io.BufferedReader(self)
-
-    def close(self) -> None:
-        self._file.close()
-        super().close()
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._kept + len(self._tail))[whence]
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        if self._position < self._kept:
-            self._file.seek(self._position)
-            data = self._file.read(min(len(buffer), self._kept - self._position))
-        else:
-            start = self._position - self._kept
-            data = self._tail[start : start + len(buffer)]
-        buffer[: len(data)] = data
-        self._position += len(data)
-        return len(data)
-
-
-def _end_of_whole_records(file: BinaryIO, position: int, limit: int) -> int:
-    while position + _MCAP_RECORD.size <= limit:
-        file.seek(position)
-        opcode, length = _MCAP_RECORD.unpack(file.read(_MCAP_RECORD.size))
-        if not 0 < opcode < _MCAP_DATA_END or position + _MCAP_RECORD.size + length > limit:
-            break
-        position += _MCAP_RECORD.size + length
-    return position
