@@ -40,8 +40,8 @@ ament_package()
 
 
 def spare_offline_commands_the_restart() -> None:
-    """The wheels restart every Python to set LD_LIBRARY_PATH. Of the `ice-ros` commands, only `play` needs that."""
-    offline = "any(word.endswith('/ice-ros') for word in sys.orig_argv[1:2]) and 'play' not in sys.orig_argv"
+    """The wheels restart every Python to set LD_LIBRARY_PATH. Of the `ice-ros` commands, only two need that."""
+    offline = "''.join(sys.orig_argv[1:2]).endswith('/ice-ros') and not {'play', 'bridge'} & {*sys.orig_argv[2:3]}"
     hook = Path(sysconfig.get_path("purelib")) / "ros_wheels_bootstrapper.pth"
     hook.write_text(f"import sys; ({offline}) or __import__('ros_wheels_bootstrapper')\n")
 

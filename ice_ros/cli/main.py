@@ -23,6 +23,7 @@ COMMANDS = {
     "export": "write a solution or a truth as GPX, KML, GeoJSON, TUM or RTKLIB's .pos",
     "simulate": "make a synthetic drive as UBX, with its truth",
     "play": "publish a log or a bag on the node's topics",
+    "bridge": "publish a receiver on a serial port or on TCP",
     "convert": "write a log as a rosbag2",
 }
 # The matrices are small: a pool of threads only spins, and competes with the adaptation worker.
