@@ -13,6 +13,10 @@
   <arg name="rxmsfrb_topic" default="rxmsfrb" description="The KumarRobotics driver's subframes"/>
   <arg name="rtcm_topic" default="gnss/rtcm" description="This receiver's own RTCM 3, never a base station's"/>
   <arg name="nmea_topic" default="nmea_sentence" description="The receiver's NMEA"/>
+  <arg name="twist_topic" default="twist" description="Speed and yaw rate (geometry_msgs/TwistWithCovarianceStamped)"/>
+  <arg name="imu_topic" default="imu/data" description="An IMU (sensor_msgs/Imu)"/>
+  <arg name="corrections_topic" default="rtcm" description="A base station's RTCM 3, as from ntrip_client"/>
+  <arg name="tf_static_topic" default="/tf_static" description="Where the antenna and the sensors are mounted"/>
   <arg name="tf_topic" default="/tf" description="Set to tf for a transform tree within the namespace"/>
 
   <!-- First, since launch leaves running what it started before it met a missing package. -->
@@ -33,6 +37,10 @@
     <remap from="rxmsfrb" to="$(var rxmsfrb_topic)"/>
     <remap from="gnss/rtcm" to="$(var rtcm_topic)"/>
     <remap from="nmea_sentence" to="$(var nmea_topic)"/>
+    <remap from="twist" to="$(var twist_topic)"/>
+    <remap from="imu/data" to="$(var imu_topic)"/>
+    <remap from="rtcm" to="$(var corrections_topic)"/>
+    <remap from="/tf_static" to="$(var tf_static_topic)"/>
     <remap from="/tf" to="$(var tf_topic)"/>
   </node>
 </launch>

@@ -5,9 +5,11 @@ import math
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, TimeReference
 from std_msgs.msg import UInt8MultiArray
+from tf2_msgs.msg import TFMessage
 
 from ice_ros.gnss.geodesy import enu_rotation, geodetic_to_ecef
 from ice_ros.simulation import Scenario, simulate_ubx
@@ -24,6 +26,17 @@ def open_drive(duration_s=60):
 
 def raw(data):
     return UInt8MultiArray(data=data)
+
+
+def static_transforms(*links):
+    """Each link is a parent, a child, an offset and a SciPy Rotation."""
+    message = TFMessage()
+    for parent, child, offset_m, rotation in links:
+        link = TransformStamped(child_frame_id=child)
+        link.header.frame_id, at, q = parent, link.transform.translation, link.transform.rotation
+        (at.x, at.y, at.z), (q.x, q.y, q.z, q.w) = map(float, offset_m), rotation.as_quat().tolist()
+        message.transforms.append(link)
+    return message
 
 
 def nanoseconds(stamp):

@@ -17,6 +17,7 @@ class Waiting:
 class Backlog:
     def __init__(self) -> None:
         self.shed: Counter[type] = Counter()
+        self.newest_epoch: Waiting | None = None  # or fix
         self._queue: deque[Waiting] = deque()
         self._queued: Counter[type] = Counter()
 
@@ -26,6 +27,8 @@ class Backlog:
     def push(self, waiting: Waiting) -> None:
         self._queue.append(waiting)
         self._queued[type(waiting.record)] += 1
+        if isinstance(waiting.record, Epoch | ReceiverFix):
+            self.newest_epoch = waiting
 
     def pop(self, deadline_s: float) -> Waiting | None:
         """The oldest record, passing over epochs that came before `deadline_s` and have a newer one behind them."""

@@ -15,6 +15,7 @@ from ice_ros.estimation.solution import Mode, Solution, Status
 from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.formats.ros.messages import INPUT_TOPICS
 from ice_ros.node.frames import UNKNOWN_YAW_VARIANCE, MapFrame, VehiclePose
+from ice_ros.node.mounting import Mount
 from ice_ros.node.settings import NodeSettings
 from ice_ros.node.warm_start import WarmStart
 
@@ -66,6 +67,7 @@ class Diagnostics:
         self.internal_errors = 0
         self.last_internal_error = ""
         self._started_s = time.monotonic()
+        self._heard = False
         self._stamp_offset_s = 0.0
         self._times_s: deque[tuple[float, float]] = deque(maxlen=1000)  # update time and latency
         self._changes: dict[str, tuple[object, float]] = {}
@@ -98,6 +100,8 @@ class Diagnostics:
             for found in set(state.publisher_types) - {INPUT_TOPICS[topic]}
         ]
         live = ", ".join(state.name for state in topics.values() if not state.silent)
+        if live and not self._heard:  # the first messages are seldom measurements
+            self._heard, self._started_s = True, time.monotonic()
         damaged = self._recent("damage", (counts["bad_frames"] or counts["skipped_bytes"]) and _damage(counts))
         news = self._recent("problems", values["problems"])
 
@@ -169,6 +173,7 @@ class Diagnostics:
         else:
             sigma_m = math.sqrt(solution.covariance_enu_m2.diagonal()[:2].max())
             values["horizontal sigma m"] = f"{sigma_m:.2f}"
+            values["protection m"] = f"{solution.protection_m:.2f}"
             source = (
                 f"{solution.satellites_used} satellites" if solution.mode == Mode.RAW else "the receiver's NMEA fix"
             )
@@ -196,7 +201,7 @@ class Diagnostics:
             return Part("mixture", Level.WARN, f"{text}; a clustering failed, so the old mixture stays", values)
         return Part("mixture", Level.OK, text, values)
 
-    def timing(self, shed_epochs: int, backlog: int, settings: NodeSettings) -> Part:
+    def timing(self, shed_epochs: int, backlog: int, settings: NodeSettings, *, carrying: bool) -> Part:
         values: dict[str, object] = {"shed epochs": shed_epochs, "backlog": backlog}
         if not self._times_s:
             return Part("timing", Level.OK, "no epoch yet", values)
@@ -215,12 +220,13 @@ class Diagnostics:
                 text += ", so stamps will not match other sensors': set the clock, use_sim_time or stamp_source"
         return Part("timing", level, text, values)
 
-    def frames(self, map_frame: MapFrame, odometry_problem: str) -> Part:
+    def frames(self, map_frame: MapFrame, odometry_problem: str, antenna: Mount) -> Part:
         datum, variance = map_frame.datum, map_frame.heading.variance
         if datum is None:
             return Part("frames", Level.WARN, "no pose until the first good fix sets the datum")
         values: dict[str, object] = {
             "datum": f"{datum.lat_deg:.9f}, {datum.lon_deg:.9f}, {datum.h_ell_m:.3f}",
+            "antenna m": ", ".join(f"{value:.3f}" for value in antenna.offset_m) + f": {antenna.source}",
             "heading sigma deg": f"{math.degrees(math.sqrt(variance)):.1f}",
         }
         warnings = [f"no map > odom transform: {odometry_problem}"] if odometry_problem else []

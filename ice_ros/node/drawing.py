@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from geometry_msgs.msg import PoseStamped
-from nav_msgs.msg import Odometry, Path
+from nav_msgs.msg import Path
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from std_msgs.msg import Header
@@ -13,7 +13,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 from ice_ros.arrays import Floats
 from ice_ros.estimation.solution import Residuals, Solution
 from ice_ros.node.frames import VehiclePose
-from ice_ros.node.markers import mixture_markers, ray_markers
+from ice_ros.node.markers import legend_markers, mixture_markers, ray_markers, state_markers
+from ice_ros.node.messages import header, pose_message
 from ice_ros.node.outputs import advertise
 from ice_ros.node.settings import NodeSettings
 
@@ -41,20 +42,20 @@ class Drawing:
         self._trail: deque[PoseStamped] = deque(maxlen=settings.path_poses - 1)  # the latest pose ends the path
         self._trail_end_m: Floats | None = None
         self._recent: deque[Residuals] = deque(maxlen=_RECENT_EPOCHS)
-        self._latest: tuple[Solution, VehiclePose, Odometry] | None = None
+        self._latest: tuple[Solution, VehiclePose, int] | None = None
         self._version = 0
         self._drawn: set[tuple[str, int]] = set()
 
-    def add(self, solution: Solution, pose: VehiclePose, odometry: Odometry, spacing_m: float) -> None:
+    def add(self, solution: Solution, pose: VehiclePose, stamp_ns: int, spacing_m: float) -> None:
         if self._latest:
-            _, last_pose, last = self._latest
+            _, last_pose, last_ns = self._latest
             if self._trail_end_m is None or math.dist(self._trail_end_m, last_pose.position_m) >= spacing_m:
-                self._trail.append(PoseStamped(header=last.header, pose=last.pose.pose))
+                self._trail.append(PoseStamped(header=header(last_ns, self._map_frame), pose=pose_message(last_pose)))
                 self._trail_end_m = last_pose.position_m
         if self._recent and self._recent[-1].axes != solution.residuals.axes:
             self._recent.clear()
         self._recent.append(solution.residuals)
-        self._latest = (solution, pose, odometry)
+        self._latest = (solution, pose, stamp_ns)
         self._version += 1
 
     def clear(self) -> None:
@@ -65,9 +66,9 @@ class Drawing:
 
     def publish(self, *, tracking: bool) -> None:
         """The rays are drawn only while `tracking`."""
-        head = self._latest[2].header if self._latest else Header(frame_id=self._map_frame)
+        head = header(self._latest[2] if self._latest else 0, self._map_frame)
         if self._version and self._path.wants(self._version):
-            end = [PoseStamped(header=head, pose=self._latest[2].pose.pose)] if self._latest else []
+            end = [PoseStamped(header=head, pose=pose_message(self._latest[1]))] if self._latest else []
             self._path.publisher.publish(Path(header=head, poses=[*self._trail, *end]))
         if self._version and self._markers.wants((self._version, tracking)):
             self._publish_markers(head, tracking)
@@ -78,6 +79,8 @@ class Drawing:
             solution, pose, _ = self._latest
             if tracking:
                 markers += ray_markers(head, pose.antenna_m, solution.residuals)
+            markers += state_markers(head, pose.antenna_m, solution, tracking=tracking)
+            markers += legend_markers(head, pose.antenna_m, solution.mixture)
             markers += mixture_markers(head, pose.antenna_m, solution.mixture, self._recent)
         drawn = {(marker.ns, marker.id) for marker in markers}
         markers += [Marker(header=head, ns=ns, id=id_, action=Marker.DELETE) for ns, id_ in sorted(self._drawn - drawn)]

@@ -14,7 +14,8 @@ from ice_ros.gnss.time import GpsTime
 from ice_ros.node.settings import NodeSettings
 
 UNKNOWN_YAW_VARIANCE = math.pi**2 / 3  # of an angle that is uniform on the circle
-TILT_VARIANCE = 0.15**2  # roll and pitch are given as zero; roads are seldom steeper than this
+TILT_VARIANCE = 0.15**2  # of a roll and pitch that are given as zero: roads are seldom steeper
+MEASURED_TILT_VARIANCE = 0.03**2  # an accelerometer's bias of 0.3 m/s², or an IMU mounted by eye, looks like this
 GOOD_FIX_VARIANCE_M2 = 30.0**2  # horizontal, for a fix to become the datum
 _SIDESLIP_RAD = 0.05
 _TIGHT_TURN_RADIUS_M = 10.0
@@ -29,6 +30,14 @@ def wrapped(angle_rad: float) -> float:
 def yaw_rotation(yaw_rad: float) -> Floats:
     cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
     return np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
+
+
+def body_rotation(roll_rad: float, pitch_rad: float, yaw_rad: float) -> Floats:
+    """From a frame's axes to its parent's, by ROS's fixed-axis roll, pitch and yaw."""
+    cr, sr, cp, sp = math.cos(roll_rad), math.sin(roll_rad), math.cos(pitch_rad), math.sin(pitch_rad)
+    return np.asarray(
+        yaw_rotation(yaw_rad) @ np.array([[cp, sp * sr, sp * cr], [0.0, cr, -sr], [-sp, cp * sr, cp * cr]])
+    )
 
 
 class Datum:
@@ -52,7 +61,7 @@ class OdometrySample:
 
 @dataclass(frozen=True, eq=False, slots=True)
 class VehiclePose:
-    """base_frame in the map, level, with its velocity in its own frame."""
+    """base_frame in the map, with its velocity in its own frame."""
 
     position_m: Floats
     covariance_m2: Floats
@@ -61,6 +70,10 @@ class VehiclePose:
     velocity_mps: Floats
     velocity_covariance: Floats
     antenna_m: Floats
+    roll_rad: float = 0.0
+    pitch_rad: float = 0.0
+    tilt_variance: float = TILT_VARIANCE
+    yaw_rate_radps: float = math.nan
 
     def odom_in_map(self, odometry: OdometrySample) -> tuple[Floats, float]:
         """The position and yaw of map > odom. Both frames are level, so the odometry's roll and pitch pass through."""
@@ -110,23 +123,23 @@ class Heading:
 
     def hold(self, time: GpsTime, odometry: OdometrySample | None, drift_radps: float) -> None:
         """Move on to `time`, turning as the odometry did, if there is any."""
-        elapsed_s = 0.0 if self._time is None else abs(time - self._time)
+        elapsed_s = 0.0 if self._time is None else max(time - self._time, 0.0)  # an epoch may follow a carried pose
         if odometry and self._odometry:
             self.yaw_rad = wrapped(self.yaw_rad + odometry.yaw_rad - self._odometry.yaw_rad)
         self.variance = min((math.sqrt(self.variance) + drift_radps * elapsed_s) ** 2, UNKNOWN_YAW_VARIANCE)
-        self._time, self._odometry = time, odometry
+        self._time, self._odometry = time if elapsed_s or not self._time else self._time, odometry
 
-    def follow_course(self, velocity_mps: Floats, covariance: Floats, settings: NodeSettings) -> None:
+    def follow_course(self, velocity_mps: Floats, covariance: Floats, least_mps: float, ahead_m: float) -> None:
         east, north = velocity_mps[:2].tolist()
         speed_mps = math.hypot(east, north)
         # Within three standard deviations of standing still, the course is noise.
-        if speed_mps < settings.heading_min_speed_mps or speed_mps**2 < 9 * max(covariance[0, 0], covariance[1, 1]):
+        if speed_mps < least_mps or speed_mps**2 < 9 * max(covariance[0, 0], covariance[1, 1]):
             return
         reversing = self._odometry is not None and self._odometry.forward_mps < _REVERSING_MPS
         self.yaw_rad = math.atan2(-north, -east) if reversing else math.atan2(north, east)
         across = np.array([-north, east]) / speed_mps
         # In a turn, an antenna ahead of the axle moves sideways.
-        turning_rad = math.atan(settings.antenna_x_m / _TIGHT_TURN_RADIUS_M)
+        turning_rad = math.atan(ahead_m / _TIGHT_TURN_RADIUS_M)
         self.variance = float(across @ covariance[:2, :2] @ across) / speed_mps**2 + _SIDESLIP_RAD**2 + turning_rad**2
 
 
@@ -138,8 +151,14 @@ class MapFrame:
         self.datum = Datum(settings.datum_lat_deg, settings.datum_lon_deg, settings.datum_h_ell_m) if given else None
         self.heading = Heading()
 
-    def locate(self, solution: Solution, odometry: OdometrySample | None, settings: NodeSettings) -> VehiclePose | None:
-        """None while there is no position or no datum."""
+    def locate(
+        self,
+        solution: Solution,
+        odometry: OdometrySample | None,
+        settings: NodeSettings,
+        offset_m: Floats | None = None,
+    ) -> VehiclePose | None:
+        """None while there is no position or no datum. `offset_m` is the antenna's, if not the settings'."""
         if solution.status == Status.NONE:
             return None
         if self.datum is None:
@@ -154,27 +173,42 @@ class MapFrame:
         velocity_covariance = to_map @ solution.velocity_covariance_enu @ to_map.T
 
         self.heading.hold(solution.time, odometry, settings.heading_drift_radps)
-        if solution.status == Status.FIX:
-            self.heading.follow_course(velocity_mps, velocity_covariance, settings)
-        body = yaw_rotation(self.heading.yaw_rad)
-        lever_m = body @ (settings.antenna_x_m, settings.antenna_y_m, settings.antenna_z_m)
+        if offset_m is None:
+            offset_m = np.array([settings.antenna_x_m, settings.antenna_y_m, settings.antenna_z_m])
+        if math.isfinite(solution.heading_deg):
+            heading_rad = math.radians(solution.heading_deg)
+            east, north, _ = to_map @ (math.sin(heading_rad), math.cos(heading_rad), 0.0)
+            self.heading.yaw_rad = math.atan2(north, east)
+            self.heading.variance = min(math.radians(solution.heading_sd_deg) ** 2, UNKNOWN_YAW_VARIANCE)
+        elif solution.status == Status.FIX:
+            self.heading.follow_course(velocity_mps, velocity_covariance, settings.heading_min_speed_mps, offset_m[0])
+        roll_rad, pitch_rad, tilt_variance = 0.0, 0.0, TILT_VARIANCE
+        if math.isfinite(solution.roll_deg + solution.pitch_deg):
+            roll_rad, pitch_rad = math.radians(solution.roll_deg), math.radians(solution.pitch_deg)
+            tilt_variance = MEASURED_TILT_VARIANCE
+        body = body_rotation(roll_rad, pitch_rad, self.heading.yaw_rad)
+        lever_m = body @ offset_m
+        lever_error = _lever_error(lever_m, self.heading.variance, tilt_variance)
         return VehiclePose(
             position_m=antenna_m - lever_m,
-            covariance_m2=to_map @ solution.covariance_enu_m2 @ to_map.T + _lever_error(lever_m, self.heading.variance),
+            covariance_m2=to_map @ solution.covariance_enu_m2 @ to_map.T + lever_error,
             yaw_rad=self.heading.yaw_rad,
             yaw_variance=self.heading.variance,
             velocity_mps=body.T @ velocity_mps,
             velocity_covariance=body.T @ velocity_covariance @ body,
             antenna_m=antenna_m,
+            roll_rad=roll_rad,
+            pitch_rad=pitch_rad,
+            tilt_variance=tilt_variance,
         )
 
 
-def _lever_error(lever_m: Floats, yaw_variance: float) -> Floats:
+def _lever_error(lever_m: Floats, yaw_variance: float, tilt_variance: float) -> Floats:
     """The second moment of the lever arm's error. It is exact for a Gaussian yaw error, however wide."""
     x, y, z = lever_m.tolist()
     mean_cos, mean_cos_squared = math.exp(-yaw_variance / 2), (1 + math.exp(-2 * yaw_variance)) / 2
     along, across = np.array([x, y, 0.0]), np.array([-y, x, 0.0])
     turned = (1 - 2 * mean_cos + mean_cos_squared) * np.outer(along, along)
     turned += (1 - mean_cos_squared) * np.outer(across, across)
-    tilted: Floats = TILT_VARIANCE * np.diag([z * z, z * z, x * x + y * y])
+    tilted: Floats = tilt_variance * np.diag([z * z, z * z, x * x + y * y])
     return np.asarray(turned + tilted)

@@ -42,8 +42,10 @@ class InputTopic:
     Best effort alone would match every publisher, but would give up the resending that a reliable one offers.
     """
 
-    def __init__(self, node: Node, topic: str, message_type: Any, on_message: Callable[[], None]) -> None:
-        self.topic = topic
+    def __init__(
+        self, node: Node, topic: str, message_type: Any, on_message: Callable[[], None], group: Any = None
+    ) -> None:
+        self.topic, self._group = topic, group
         self.messages = 0
         self.last_message_s = -math.inf  # monotonic
         self._node, self._message_type, self._on_message = node, message_type, on_message
@@ -92,7 +94,9 @@ class InputTopic:
 
         events = SubscriptionEventCallbacks(incompatible_qos=on_mismatch, use_default_callbacks=False)
         qos = QoSProfile(depth=DEPTH, reliability=reliability)
-        return self._node.create_subscription(self._message_type, self.topic, receive, qos, event_callbacks=events)
+        return self._node.create_subscription(
+            self._message_type, self.topic, receive, qos, callback_group=self._group, event_callbacks=events
+        )
 
     def _keep(self, message: Any, info: Any) -> None:
         # With both subscriptions in place, a reliable publisher's messages come twice.

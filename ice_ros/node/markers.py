@@ -1,4 +1,4 @@
-"""What RViz draws: a ray to each satellite, and the mixture's ellipses over the recent residuals."""
+"""What RViz draws: a ray to each satellite, the state of the fix, and the mixture over the recent residuals."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,7 +8,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker
 
 from ice_ros.arrays import Floats
-from ice_ros.estimation.solution import REJECTED, Residuals
+from ice_ros.estimation.solution import REJECTED, Corrections, Residuals, Solution, Status
 from ice_ros.gnss.signals import satellite_name
 from ice_ros.ice.mixture import Mixture
 from ice_ros.node.messages import point
@@ -28,8 +28,26 @@ _COMPONENT_COLOURS = (
 )  # fmt: skip
 _REJECTED_COLOUR = (1.0, 0.2, 0.2)
 _TEXT_COLOUR = (0.85, 0.85, 0.85)
+_COASTING_COLOUR = (1.0, 0.55, 0.1)
+_STATES = {
+    Corrections.NONE: ("fix, no corrections", _TEXT_COLOUR),
+    Corrections.CODE: ("fix, code corrections", (0.34, 0.71, 0.91)),
+    Corrections.FLOAT: ("RTK float", (0.94, 0.89, 0.26)),
+    Corrections.FIXED: ("RTK fixed", (0.2, 0.9, 0.4)),
+}
+_LINE_M = 4.5  # between lines of text
 
-NAMESPACES = ("rays", "satellite_names", "residuals", "ellipses", "plot_axes", "plot_labels")
+NAMESPACES = (
+    "rays",
+    "satellite_names",
+    "residuals",
+    "ellipses",
+    "plot_axes",
+    "plot_labels",
+    "legend",
+    "state",
+    "protection",
+)
 
 
 def component_colour(component: int) -> ColorRGBA:
@@ -73,6 +91,34 @@ def ray_markers(head: Header, antenna_m: Floats, residuals: Residuals) -> Iterat
         ray.points = [point(np.zeros(3)), point(tip_m)]
         yield ray
         yield _text(head, ("satellite_names", satellite), antenna_m + 1.08 * tip_m, satellite_name(satellite), colour)
+
+
+def state_markers(head: Header, antenna_m: Floats, solution: Solution, *, tracking: bool) -> Iterator[Marker]:
+    """The protection radius around the antenna, and words south of it, in one colour."""
+    words, rgb = _STATES[solution.corrections] if solution.status == Status.FIX else ("coasting", _COASTING_COLOUR)
+    if not tracking:
+        words, rgb = "no fix: this is the last position", _REJECTED_COLOUR
+    elif solution.corrections != Corrections.NONE:
+        words += f" ({solution.correction_age_s:.0f} s old)"
+    lines = [words]
+    if tracking and math.isfinite(solution.protection_m):
+        lines.append(f"protection radius {solution.protection_m:.{1 if solution.protection_m > 1 else 2}f} m")
+        circle = _marker(head, ("protection", 0), Marker.LINE_STRIP, antenna_m, 0.3, _colour(rgb))
+        circle.points = [point(np.append(corner, 0.0)) for corner in solution.protection_m * _CIRCLE]
+        yield circle
+    for row, line in enumerate(lines):
+        at_m = antenna_m - np.array([0.0, PLOT_HALF_WIDTH_M + 4 + row * _LINE_M, 0.0])
+        yield _text(head, ("state", row), at_m, line, _colour(rgb))
+
+
+def legend_markers(head: Header, antenna_m: Floats, mixture: Mixture) -> Iterator[Marker]:
+    """East of the plot: each colour, with its component's weight."""
+    keys = [(at, f"component {at}: {weight:.0%}") for at, weight in enumerate(mixture.weights.tolist())]
+    for row, (component, words) in enumerate([*keys, (REJECTED, "rejected")]):
+        at_m = (
+            antenna_m + PLOT_OFFSET_M + np.array([PLOT_HALF_WIDTH_M + 18, PLOT_HALF_WIDTH_M - 2 - row * _LINE_M, 0.0])
+        )
+        yield _text(head, ("legend", row), at_m, words, component_colour(component))
 
 
 def mixture_markers(head: Header, antenna_m: Floats, mixture: Mixture, recent: Sequence[Residuals]) -> Iterator[Marker]:

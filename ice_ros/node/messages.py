@@ -8,24 +8,31 @@ from typing import Any
 import numpy as np
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import Point, Quaternion, Transform, TransformStamped, Vector3
+from geometry_msgs.msg import Point, Pose, Quaternion, Transform, TransformStamped, Vector3
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, NavSatStatus, TimeReference
 from std_msgs.msg import Header
 
 from ice_ros.arrays import Floats
-from ice_ros.estimation.solution import REJECTED, Residuals, Solution, Status
+from ice_ros.estimation.solution import REJECTED, Corrections, Residuals, Solution, Status
 from ice_ros.formats.receivers.nmea.output import fix_sentences
 from ice_ros.gnss.signals import System
 from ice_ros.ice.mixture import Mixture
-from ice_ros.node.frames import TILT_VARIANCE, Datum, OdometrySample, VehiclePose
+from ice_ros.node.frames import Datum, OdometrySample, VehiclePose
 
 UNKNOWN_VARIANCE = 1e12  # huge, never zero or NaN, for consumers that ignore the status
 UNMEASURED_RATE_VARIANCE = 1e4
+_YAW_RATE_VARIANCE = 0.02**2  # it is passed on as measured, so this covers a consumer gyro's bias
 _DATUM_VARIANCE_M2 = 1e-6  # the datum is exact by definition, but a zero crashes some consumers
 _LAST_STAMP_NS = (2**31 - 1) * 10**9
 
 _GGA_QUALITY = {"none": 1, "code": 2, "fixed": 4, "float": 5}  # of a fix, by its corrections
+_FIX_STATUS = {  # as nmea_navsat_driver has it
+    Corrections.NONE: NavSatStatus.STATUS_FIX,
+    Corrections.CODE: NavSatStatus.STATUS_SBAS_FIX,
+    Corrections.FLOAT: NavSatStatus.STATUS_GBAS_FIX,
+    Corrections.FIXED: NavSatStatus.STATUS_GBAS_FIX,
+}
 _SERVICES = {
     System.GPS: NavSatStatus.SERVICE_GPS,
     System.GLONASS: NavSatStatus.SERVICE_GLONASS,
@@ -62,8 +69,15 @@ def _vector(values: Floats) -> Vector3:
     return Vector3(x=x, y=y, z=z)
 
 
-def _quaternion(yaw_rad: float) -> Quaternion:
-    return Quaternion(z=math.sin(yaw_rad / 2), w=math.cos(yaw_rad / 2))
+def _quaternion(*angles_rad: float) -> Quaternion:
+    """Of a roll, a pitch and a yaw."""
+    (cr, sr), (cp, sp), (cy, sy) = ((math.cos(angle / 2), math.sin(angle / 2)) for angle in angles_rad)
+    return Quaternion(
+        x=sr * cp * cy - cr * sp * sy,
+        y=cr * sp * cy + sr * cp * sy,
+        z=cr * cp * sy - sr * sp * cy,
+        w=cr * cp * cy + sr * sp * sy,
+    )
 
 
 def _covariance(translation: Floats, rotation_variances: tuple[float, float, float]) -> Floats:
@@ -78,7 +92,9 @@ def fix_message(solution: Solution, head: Header) -> NavSatFix:
     used = solution.residuals.satellite[solution.residuals.component != REJECTED]
     services = {_SERVICES[System(system)] for system in set((used // 100).tolist())}
     message.status.service = sum(services) or NavSatStatus.SERVICE_GPS
-    message.status.status = NavSatStatus.STATUS_FIX if solution.status == Status.FIX else NavSatStatus.STATUS_NO_FIX
+    message.status.status = (
+        _FIX_STATUS[solution.corrections] if solution.status == Status.FIX else NavSatStatus.STATUS_NO_FIX
+    )
     if solution.status == Status.NONE:
         message.position_covariance = UNKNOWN_VARIANCE * np.eye(3).ravel()
         message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_UNKNOWN
@@ -138,18 +154,27 @@ def _hdop(residuals: Residuals) -> float:
     return min(math.sqrt(np.linalg.inv(design @ design.T + 1e-9 * np.eye(4)).diagonal()[:2].sum()), 99.9)
 
 
+def pose_message(pose: VehiclePose) -> Pose:
+    return Pose(position=point(pose.position_m), orientation=_quaternion(pose.roll_rad, pose.pitch_rad, pose.yaw_rad))
+
+
 def odometry_message(pose: VehiclePose, head: Header, base_frame: str) -> Odometry:
     message = Odometry(header=head, child_frame_id=base_frame)
-    message.pose.pose.position = point(pose.position_m)
-    message.pose.pose.orientation = _quaternion(pose.yaw_rad)
-    message.pose.covariance = _covariance(pose.covariance_m2, (TILT_VARIANCE, TILT_VARIANCE, pose.yaw_variance))
+    message.pose.pose = pose_message(pose)
+    tilt_variance, yaw_rate_variance = pose.tilt_variance, UNMEASURED_RATE_VARIANCE
+    message.pose.covariance = _covariance(pose.covariance_m2, (tilt_variance, tilt_variance, pose.yaw_variance))
     message.twist.twist.linear = _vector(pose.velocity_mps)
-    message.twist.covariance = _covariance(pose.velocity_covariance, (UNMEASURED_RATE_VARIANCE,) * 3)
+    if math.isfinite(pose.yaw_rate_radps):
+        message.twist.twist.angular.z, yaw_rate_variance = pose.yaw_rate_radps, _YAW_RATE_VARIANCE
+    rate_variances = (UNMEASURED_RATE_VARIANCE, UNMEASURED_RATE_VARIANCE, yaw_rate_variance)
+    message.twist.covariance = _covariance(pose.velocity_covariance, rate_variances)
     return message
 
 
-def transform_message(position_m: Floats, yaw_rad: float, head: Header, child_frame: str) -> TransformStamped:
-    transform = Transform(translation=_vector(position_m), rotation=_quaternion(yaw_rad))
+def transform_message(
+    position_m: Floats, yaw_rad: float, head: Header, child_frame: str, tilt_rad: tuple[float, float] = (0.0, 0.0)
+) -> TransformStamped:
+    transform = Transform(translation=_vector(position_m), rotation=_quaternion(*tilt_rad, yaw_rad))
     return TransformStamped(header=head, child_frame_id=child_frame, transform=transform)
 
 
@@ -169,7 +194,9 @@ def status_message(
     return DiagnosticStatus(level=bytes([level]), name=name, message=text, hardware_id=hardware_id, values=pairs)
 
 
-def mixture_message(mixture: Mixture, axes: tuple[str, ...], head: Header, node_name: str) -> DiagnosticArray:
+def mixture_message(
+    mixture: Mixture, axes: tuple[str, ...], head: Header, node_name: str, label: str = "component"
+) -> DiagnosticArray:
     """Every value is JSON, whose numbers read back exactly."""
     statuses = []
     for index, weight in enumerate(mixture.weights.tolist()):
@@ -180,6 +207,6 @@ def mixture_message(mixture: Mixture, axes: tuple[str, ...], head: Header, node_
             "covariance": mixture.covariances[index].tolist(),
             "axes": axes,
         }
-        name, text = f"{node_name}: component {index}", f"{weight:.1%} of the residuals"
+        name, text = f"{node_name}: {label} {index}", f"{weight:.1%} of the residuals"
         statuses.append(status_message(0, name, text, node_name, {key: json.dumps(one) for key, one in values.items()}))
     return DiagnosticArray(header=head, status=statuses)

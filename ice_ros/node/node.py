@@ -1,5 +1,6 @@
 """The node: a thin shell that carries records to the Localizer and its solutions to the topics."""
 
+import heapq
 import math
 import time
 import traceback
@@ -15,20 +16,22 @@ from std_srvs.srv import Trigger
 
 from ice_ros.errors import IceRosError, SettingsError
 from ice_ros.estimation.noise import residual_axes
-from ice_ros.estimation.solution import Mode, Solution
+from ice_ros.estimation.solution import Mode, Solution, Status
 from ice_ros.formats.inputs import read_navigation
 from ice_ros.gnss.epoch import Epoch, ReceiverFix
+from ice_ros.gnss.time import GpsTime
 from ice_ros.ice.partition import in_a_helper_process
 from ice_ros.node import messages
 from ice_ros.node.backlog import Waiting
 from ice_ros.node.diagnostics import Diagnostics, Level, Part, TopicState, gone_stale
 from ice_ros.node.drawing import Drawing
-from ice_ros.node.frames import Heading, MapFrame
-from ice_ros.node.inbox import Inbox
+from ice_ros.node.inbox import Arrival, Inbox
 from ice_ros.node.intake import Intake
-from ice_ros.node.odometry import VehicleOdometry
 from ice_ros.node.outputs import Outputs, advertise, name_in_messages
 from ice_ros.node.parameters import Parameters
+from ice_ros.node.poses import Poses
+from ice_ros.node.sensor_diagnostics import sensor_parts
+from ice_ros.node.sensors import ODOMETRY_KEY, Sensors
 from ice_ros.node.warm_start import WarmStart
 
 _TURN_S = 0.02  # of solving, before timers and services get their turn
@@ -51,7 +54,6 @@ class IceNode(Node):  # type: ignore[misc]
             navigation = read_navigation(paths, self.get_logger().warning) if paths else []
         except (IceRosError, OSError) as error:
             raise SettingsError(f"setting navigation_files: {error}") from error
-        self._odometry = VehicleOdometry(self, settings) if settings.odometry_topic else None
         self._warm_start = WarmStart(settings.state_file, simulated_time=self._simulated_time())
         self._localizer = self._warm_start.localizer(self._settings.estimator)
         for record in navigation:
@@ -60,17 +62,17 @@ class IceNode(Node):  # type: ignore[misc]
         if self._settings.estimator.estimator == "ice":
             self._helper.enter_context(in_a_helper_process())
 
-        self._map = MapFrame(settings)
         self._diagnostics = Diagnostics()
         self._logged: dict[str, tuple[bool, float]] = {}
         self._stamps_ns = (0, 0)  # the latest epoch's, as it came and as it was published
         self._resets = 0
+        self._solved_s = -math.inf  # monotonic
+        self._has_fixed = False
 
         self._outputs = Outputs(self)
         self._drawing = Drawing(self, settings)
         self._diagnostics_publisher = advertise(self, DiagnosticArray, "/diagnostics", 10)
         self._publish_mixture()
-        self._outputs.publish_datum(self._map.datum, self._now_ns(), settings)
 
         self.create_service(Trigger, "~/reset", self._reset)
         self.create_service(Trigger, "~/reset_mixture", self._reset_mixture)
@@ -80,8 +82,12 @@ class IceNode(Node):  # type: ignore[misc]
         self._more_work = self.create_guard_condition(self._work)
 
         # Last, since a publisher may start the moment it sees the subscription.
-        self._intake = Intake(settings.recording_date(), self._now_ns)
+        self._intake = Intake(settings.recording_date(), self._arrival_stamp_ns)
         self._inbox = Inbox(self, self._work)
+        in_use = [one.resolved_name for one in self._inbox.topics]
+        self._sensors = Sensors(self, settings, self._intake.backlog, self._work, in_use)
+        self._poses = Poses(self._localizer, self._sensors, self._outputs, settings)
+        self._outputs.publish_datum(self._poses.map.datum, self._now_ns(), settings)
         self._introduce()
 
     def close(self) -> None:
@@ -96,9 +102,9 @@ class IceNode(Node):  # type: ignore[misc]
         """Read all input before each solve, so that a backlog shows here and not in the middleware."""
         backlog, until_s = self._intake.backlog, time.monotonic() + _TURN_S
         while True:
-            for arrival in self._inbox.take():
+            for arrival in heapq.merge(self._inbox.take(), *self._sensors.take(), key=lambda one: one.sent_ns):
                 with self._surviving():
-                    self._intake.add(arrival)
+                    self._take(arrival)
             while waiting := backlog.pop(time.monotonic() - self._settings.node.max_latency_s):
                 with self._surviving():
                     if solution := self._localizer.feed(waiting.record):
@@ -110,28 +116,46 @@ class IceNode(Node):  # type: ignore[misc]
                 self._more_work.trigger()
                 return
 
+    def _take(self, arrival: Arrival) -> None:
+        if arrival.topic in self._sensors.topics:
+            self._sensors.add(arrival)
+            return
+        before = self._intake.backlog.newest_epoch
+        self._intake.add(arrival)
+        newest = self._intake.backlog.newest_epoch
+        if newest and newest is not before and isinstance(newest.record, Epoch | ReceiverFix):
+            self._sensors.observe(newest.record.time, self._stamp_ns(newest.record.time, newest.stamp_ns))
+
+    def _stamp_ns(self, at: GpsTime, arrival_ns: int) -> int:
+        """The ROS time of a measurement. Sim time is zero until the first /clock."""
+        settings = self._settings.node
+        if settings.stamp_source == "gnss" or not arrival_ns:
+            return at.to_unix_ns(self._localizer.leap_s)
+        return arrival_ns - round(settings.receiver_delay_s * 1e9)
+
     def _publish(self, solution: Solution, waiting: Waiting) -> None:
         settings, leap_s = self._settings.node, self._localizer.leap_s
-        utc_ns = solution.time.to_unix_ns(leap_s)
-        arrival_ns = waiting.stamp_ns or utc_ns  # sim time is zero until the first /clock
-        stamp_ns = utc_ns if settings.stamp_source == "gnss" else self._distinct(arrival_ns)
+        utc_ns, arrival_ns = solution.time.to_unix_ns(leap_s), waiting.stamp_ns
+        stamp_ns = self._stamp_ns(solution.time, arrival_ns)
+        if not isinstance(waiting.record, Epoch | ReceiverFix):  # dead reckoning, while the receiver is silent
+            stamp_ns = self._sensors.clock.stamp_ns(solution.time) or stamp_ns
+        if settings.stamp_source != "gnss":
+            stamp_ns = self._distinct(stamp_ns)
         if self._localizer.health.resets != self._resets:
             self._start_again()
 
-        odometry = self._odometry.at(stamp_ns) if self._odometry else None
-        pose = self._map.locate(solution, odometry, settings)
-        self._outputs.publish_datum(self._map.datum, stamp_ns, settings)
         self._outputs.publish_fix(solution, stamp_ns, leap_s, settings)
-        if pose:
-            message = self._outputs.publish_pose(pose, stamp_ns, settings)
-            if settings.publish_tf and not self._odometry:
-                self._outputs.publish_base_transform(pose, stamp_ns, settings)
-            elif settings.publish_tf and self._odometry and odometry:
-                self._outputs.publish_odom_transform(pose, odometry, self._odometry.frame, settings)
-            self._drawing.add(solution, pose, message, settings.path_spacing_m)
-        self._diagnostics.add(solution, pose, time.monotonic() - waiting.arrival_s, (arrival_ns - utc_ns) * 1e-9)
-        self._outputs.publish_mixture(solution.mixture, solution.residuals.axes, stamp_ns)
+        if pose := self._poses.add(solution, stamp_ns, settings):
+            self._drawing.add(solution, pose, stamp_ns, settings.path_spacing_m)
+            self._solved_s = time.monotonic()
+        offset_s = (arrival_ns - utc_ns) * 1e-9 if arrival_ns else 0.0
+        self._diagnostics.add(solution, pose, time.monotonic() - waiting.arrival_s, offset_s)
+        self._outputs.publish_mixture(solution.mixture, solution.residuals.axes, stamp_ns, solution.motion_mixture)
         self._warm_start.notice(solution)
+        if not self._has_fixed and solution.status == Status.FIX and (datum := self._poses.map.datum):
+            self._has_fixed = True
+            origin = f"{datum.lat_deg:.7f}, {datum.lon_deg:.7f}, {datum.h_ell_m:.2f} m"
+            self.get_logger().info(f"first fix; the origin of {settings.map_frame} is at {origin}")
 
     def _distinct(self, arrival_ns: int) -> int:
         """Epochs that came in one message, or in one tick of /clock, still need a stamp each: TF refuses a repeat."""
@@ -143,7 +167,7 @@ class IceNode(Node):  # type: ignore[misc]
     def _start_again(self) -> None:
         """When the estimate starts again, so do the heading and the path."""
         self._resets = self._localizer.health.resets
-        self._map.heading = Heading()
+        self._poses.start_again()
         self._drawing.clear()
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -177,7 +201,8 @@ class IceNode(Node):  # type: ignore[misc]
             self._diagnostics_publisher.publish(DiagnosticArray(header=head, status=statuses))
             has_input = self._diagnostics.solution is not None and self._silence_s() is None
             for part in parts:
-                if has_input or part.name in ("inputs", "state"):  # with no input, the others only echo that
+                # With no input, the others only echo that; and for a while, no input is no trouble.
+                if has_input or part.name == "state" or (part.name == "inputs" and part.level != Level.WARN):
                     self._log_change(part)
 
     def _parts(self) -> list[Part]:
@@ -202,21 +227,29 @@ class IceNode(Node):  # type: ignore[misc]
             diagnostics.orbits(localizer),
             diagnostics.estimator(localizer),
             diagnostics.mixture(localizer),
-            diagnostics.timing(shed, len(backlog), settings),
-            diagnostics.frames(self._map, self._odometry.problem if self._odometry and settings.publish_tf else ""),
+            diagnostics.timing(shed, len(backlog), settings, carrying=self._poses.carrying),
+            diagnostics.frames(self._poses.map, self._odometry_problem(), self._sensors.mounting.antenna(settings)),
         ]
         if (silence_s := self._silence_s()) is not None:
             parts = [gone_stale(part, silence_s) for part in parts]
+        faults = localizer.health.sensor_faults
+        parts += sensor_parts(self._sensors, faults, diagnostics.solution, settings.stale_after_s)
         if self._warm_start.path:
             parts.append(diagnostics.state(self._warm_start))
         epoch_age_s = None if last_epoch_s is None else now_s - last_epoch_s
         return [diagnostics.inputs(topics, self._intake.decoder, epoch_age_s, settings.stale_after_s), *parts]
 
+    def _odometry_problem(self) -> str:
+        odometry = self._sensors.odometry
+        if odometry and odometry.problem and self._settings.node.publish_tf:
+            return f"{self._sensors.topics[ODOMETRY_KEY].resolved_name} {odometry.problem}"
+        return ""
+
     def _silence_s(self) -> float | None:
-        """The time since the last epoch, once that is too long."""
+        """The time since the last epoch or dead-reckoned pose, once that is too long."""
         if self._intake.last_epoch_s is None:
             return None
-        age_s = time.monotonic() - self._intake.last_epoch_s
+        age_s = time.monotonic() - max(self._intake.last_epoch_s, self._solved_s)
         return age_s if age_s > self._settings.node.stale_after_s else None
 
     def _log_change(self, part: Part) -> None:
@@ -230,7 +263,8 @@ class IceNode(Node):  # type: ignore[misc]
             self.get_logger().warning(f"{part.name}: {part.text}")
 
     def _introduce(self) -> None:
-        self.get_logger().info(f"listening on {', '.join(one.resolved_name for one in self._inbox.topics)}")
+        topics = [*self._inbox.topics, *self._sensors.topics.values()]
+        self.get_logger().info(f"listening on {', '.join(one.resolved_name for one in topics)}")
         self.get_logger().info(f"settings: {', '.join(self._settings.changed()) or 'the defaults'}")
         unavailable = self._outputs.unavailable | self._inbox.unavailable
         if unavailable:
@@ -249,6 +283,9 @@ class IceNode(Node):  # type: ignore[misc]
 
     def _simulated_time(self) -> bool:
         return bool(self.get_parameter("use_sim_time").value)
+
+    def _arrival_stamp_ns(self) -> int:
+        return self._sensors.arrival_stamp_ns()
 
     def _now_ns(self) -> int:
         return int(self.get_clock().now().nanoseconds)

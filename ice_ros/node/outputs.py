@@ -12,10 +12,11 @@ from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import NavSatFix, TimeReference
 
-from ice_ros.estimation.solution import Solution
+from ice_ros.arrays import Floats
+from ice_ros.estimation.solution import MOTION_AXES, Solution
 from ice_ros.ice.mixture import Mixture
 from ice_ros.node import messages
-from ice_ros.node.frames import Datum, OdometrySample, VehiclePose
+from ice_ros.node.frames import Datum, VehiclePose
 from ice_ros.node.runtime import message_class
 from ice_ros.node.settings import NodeSettings
 
@@ -47,7 +48,7 @@ class Outputs:
         classes = {topic: message_class(type_name) for topic, type_name in _OPTIONAL.items()}
         self.unavailable = {topic: _OPTIONAL[topic] for topic, kind in classes.items() if not kind}
         self._nmea, self._tf = (kind and advertise(node, kind, topic, _EVERY_EPOCH) for topic, kind in classes.items())
-        self._published_mixture: Mixture | None = None
+        self._published_mixtures: tuple[Mixture | None, Mixture | None] = (None, None)
         self._published_datum: Datum | None = None
 
     def publish_fix(self, solution: Solution, stamp_ns: int, leap_s: int | None, settings: NodeSettings) -> None:
@@ -58,27 +59,36 @@ class Outputs:
             for sentence in messages.nmea_sentences(solution, leap_s):
                 self._nmea.publish(self._nmea.msg_type(header=head, sentence=sentence))
 
-    def publish_pose(self, pose: VehiclePose, stamp_ns: int, settings: NodeSettings) -> Odometry:
+    def publish_pose(self, pose: VehiclePose, stamp_ns: int, settings: NodeSettings) -> None:
         odometry = messages.odometry_message(pose, messages.header(stamp_ns, settings.map_frame), settings.base_frame)
         self._odometry.publish(odometry)
         self._pose.publish(PoseWithCovarianceStamped(header=odometry.header, pose=odometry.pose))
-        return odometry
 
     def publish_base_transform(self, pose: VehiclePose, stamp_ns: int, settings: NodeSettings) -> None:
         head = messages.header(stamp_ns, settings.map_frame)
-        self._send(messages.transform_message(pose.position_m, pose.yaw_rad, head, settings.base_frame))
+        self._send(
+            messages.transform_message(
+                pose.position_m, pose.yaw_rad, head, settings.base_frame, (pose.roll_rad, pose.pitch_rad)
+            )
+        )
 
     def publish_odom_transform(
-        self, pose: VehiclePose, odometry: OdometrySample, odom_frame: str, settings: NodeSettings
+        self, position_m: Floats, yaw_rad: float, stamp_ns: int, odom_frame: str, settings: NodeSettings
     ) -> None:
-        head = messages.header(odometry.stamp_ns + math.ceil(settings.tf_postdate_s * 1e9), settings.map_frame)
-        self._send(messages.transform_message(*pose.odom_in_map(odometry), head, odom_frame))
+        head = messages.header(stamp_ns + math.ceil(settings.tf_postdate_s * 1e9), settings.map_frame)
+        self._send(messages.transform_message(position_m, yaw_rad, head, odom_frame))
 
-    def publish_mixture(self, mixture: Mixture, axes: tuple[str, ...], stamp_ns: int) -> None:
-        """If it is a new one."""
-        if mixture is not self._published_mixture:
-            self._published_mixture = mixture
-            self._gmm.publish(messages.mixture_message(mixture, axes, messages.header(stamp_ns, ""), self._name))
+    def publish_mixture(
+        self, mixture: Mixture, axes: tuple[str, ...], stamp_ns: int, of_motion: Mixture | None = None
+    ) -> None:
+        """If either is a new one."""
+        if mixture is not self._published_mixtures[0] or of_motion is not self._published_mixtures[1]:
+            self._published_mixtures, head = (mixture, of_motion), messages.header(stamp_ns, "")
+            message = messages.mixture_message(mixture, axes, head, self._name)
+            if of_motion is not None:
+                motion = messages.mixture_message(of_motion, MOTION_AXES, head, self._name, "motion component")
+                message.status += motion.status
+            self._gmm.publish(message)
 
     def publish_datum(self, datum: Datum | None, stamp_ns: int, settings: NodeSettings) -> None:
         """If it is a new one."""

@@ -22,7 +22,9 @@ class NodeSettings:
 
     map_frame: str = setting("map", "The east-north-up frame whose origin is the datum.")
     base_frame: str = setting("base_link", "The vehicle's frame.")
-    antenna_frame: str = setting("gnss_antenna", "The frame named in ~/fix.")
+    antenna_frame: str = setting(
+        "gnss_antenna", "The frame named in ~/fix. With no offset given below, /tf_static places it."
+    )
     datum_lat_deg: float = setting(
         0.0, "Latitude of the map's origin. With longitude 0 too, the first good fix is the origin.", limits=(-90, 90)
     )
@@ -35,15 +37,27 @@ class NodeSettings:
         0.0, "The antenna's offset from base_frame, left.", limits=_ANTENNA_LIMITS_M, live=True
     )
     antenna_z_m: float = setting(0.0, "The antenna's offset from base_frame, up.", limits=_ANTENNA_LIMITS_M, live=True)
+    imu_roll_deg: float = setting(
+        0.0,
+        "The IMU's axes in base_frame, as a URDF's rpy. With all three 0, /tf_static gives them.",
+        limits=(-360, 360),
+    )
+    imu_pitch_deg: float = setting(0.0, "See imu_roll_deg.", limits=(-360, 360))
+    imu_yaw_deg: float = setting(0.0, "See imu_roll_deg.", limits=(-360, 360))
     heading_min_speed_mps: float = setting(
-        0.5, "Below this speed the heading is held, not taken from the course.", limits=(0.01, 20), live=True
+        0.5,
+        "Without wheels or an IMU: below this speed the heading is held, not taken from the course.",
+        limits=(0.01, 20),
+        live=True,
     )
     heading_drift_radps: float = setting(
         0.1, "How fast a held heading loses its worth: its standard deviation's growth.", limits=(0, 10), live=True
     )
 
     publish_tf: bool = setting(True, "Publish map > base_link, or map > odom given odometry_topic.", live=True)
-    odometry_topic: str = setting("", "The vehicle's own nav_msgs/Odometry, from whatever publishes odom > base_link.")
+    odometry_topic: str = setting(
+        "", "The vehicle's own nav_msgs/Odometry, from whatever publishes odom > base_link. Its twist is fused."
+    )
     tf_postdate_s: float = setting(
         0.0, "Stamp map > odom this far ahead, so that it can be looked up at the present.", limits=(0, 10), live=True
     )
@@ -51,6 +65,11 @@ class NodeSettings:
         "header",
         "Stamp outputs with the input's header time (its arrival, if it has none), or with its GNSS time as UTC.",
         choices=("header", "gnss"),
+    )
+    receiver_delay_s: float = setting(
+        0.0,
+        "With stamp_source header: the least time from a measurement to its stamp, which is taken off.",
+        limits=(0, 2),
     )
 
     max_latency_s: float = setting(

@@ -1,5 +1,6 @@
 import json
 import os
+from collections import Counter
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -8,6 +9,8 @@ import pymap3d
 import pytest
 
 from ice_ros.cli import progress
+from ice_ros.formats.inputs import open_inputs
+from ice_ros.gnss.epoch import Epoch
 
 
 def test_solve_evaluate_and_compare_give_the_same_figures(ice_ros, drive):
@@ -42,6 +45,16 @@ def test_simulate_names_the_truth_after_the_log_unless_that_is_a_device(ice_ros)
     for log in ("drive.ubx", os.devnull):
         assert ice_ros("simulate", "--duration", "1", "--output", log).status == 0
     assert sorted(path.name for path in Path().iterdir()) == ["drive.truth.csv", "drive.ubx", "simulated.truth.csv"]
+
+
+def test_simulate_writes_other_sensors_that_the_readers_take(ice_ros):
+    assert ice_ros("simulate", "--duration", "4", "--wheels", "--imu", "--base", "--tunnel", "2:3").status == 0
+    files = [Path(f"simulated.{ending}") for ending in ("ubx", "odometry.csv", "imu.csv")]
+    records = list(open_inputs(files, base=[Path("simulated.base.rtcm3")]).records())
+    counts = Counter(type(record).__name__ for record in records)
+    assert [counts[name] for name in ("WheelSample", "ImuSample", "BaseEpoch")] == pytest.approx([191, 381, 4], abs=1)
+    assert 8 < sum(len(record.satellite) > 0 for record in records if isinstance(record, Epoch)) <= 15
+    assert "FROM:TO" in ice_ros("simulate", "--tunnel", "20").error
 
 
 def test_a_report_may_not_overwrite_the_truth(ice_ros, drive):

@@ -19,7 +19,7 @@ AT_HOME = {"datum_lat_deg": 48.0, "datum_lon_deg": 11.0, "datum_h_ell_m": 500.0}
 MIXTURE = Mixture(np.ones(1), np.zeros((1, 2)), np.eye(2)[None])
 
 
-def solution(tow_s=0.0, place=HOME, velocity=(0, 0, 0), sigma_m=1.0, status=Status.FIX):
+def solution(tow_s=0.0, place=HOME, velocity=(0, 0, 0), sigma_m=1.0, status=Status.FIX, **others):
     return Solution(
         GpsTime(2300, tow_s),
         status,
@@ -31,6 +31,7 @@ def solution(tow_s=0.0, place=HOME, velocity=(0, 0, 0), sigma_m=1.0, status=Stat
         covariance_enu_m2=sigma_m**2 * np.eye(3),
         velocity_enu_mps=np.array(velocity, float),
         velocity_covariance_enu=0.01 * np.eye(3),
+        **others,
     )
 
 

@@ -100,14 +100,15 @@ def test_own_rtcm_is_localized_and_a_base_stations_is_not(ros, data):
     assert rover.times[-1].time_ref.sec < 1.6e9  # the recording's date, not today's
 
     # Corrections on ntrip_client's topic, and even on the node's own, beside the vehicle's RAWX.
-    corrections = ros.client.create_publisher(Message, "rtcm", 10)
+    corrections = ros.publisher(Message, "rtcm")
     misrouted = ros.publisher(Message, "gnss/rtcm")
     drive = open_drive()[:40]
     beside_base.feed(drive[:1])
     for index, epoch in enumerate(drive[1:]):
-        ros.send(misrouted, (Message(message=frame) for frame in frames[5 * index : 5 * index + 5]), rate_hz=1000)
+        for publisher in (corrections, misrouted):
+            ros.send(publisher, (Message(message=frame) for frame in frames[5 * index : 5 * index + 5]), rate_hz=1000)
         beside_base.feed([epoch])
-    assert corrections.get_subscription_count() == 0
+    assert beside_base.report("corrections").values["state"] == "none"  # they are of another day
     assert len(beside_base.fixes) == len(drive)
     assert np.abs(track_of(beside_base) - [point.position_ecef_m for _, point in drive]).max() < 20
     assert "base station" in beside_base.report("inputs").values["problems"]

@@ -19,6 +19,7 @@ from ice_ros.declarations import declarations, override
 from ice_ros.estimation.settings import Settings
 from ice_ros.formats.ros.messages import INPUT_TOPICS
 from ice_ros.node.markers import NAMESPACES
+from ice_ros.node.sensors import SENSOR_TOPICS
 from ice_ros.node.settings import NodeSettings
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -55,7 +56,9 @@ def graph():
                 for info in lookup(topic)
                 if info.node_name == "ice_node"
             }
-            return found if {f"/{topic}" for topic in INPUT_TOPICS} <= set(found) else None
+            return (
+                found if {f"/{topic}" for topic in [*INPUT_TOPICS, *SENSOR_TOPICS, "tf_static"]} <= set(found) else None
+            )
 
         return ros.wait(endpoints, "the node's topics")
 
@@ -105,7 +108,7 @@ def test_a_launch_file_names_only_what_exists(file, graph):
         assert Path(sys.executable).with_name(node.get("exec")).exists()
         assert {param.get("name") for param in node.findall("param[@name]")} == {"use_sim_time"}
         remapped = {remap.get("from") for remap in node.iter("remap")}
-        assert set(INPUT_TOPICS) <= remapped
+        assert {*INPUT_TOPICS, *SENSOR_TOPICS} <= remapped
         assert {f"/{topic.lstrip('/')}" for topic in remapped} <= set(graph)
 
 
