@@ -14,8 +14,8 @@ from ice_ros.estimation.localizer import Localizer
 from ice_ros.estimation.solution import Mode, Solution, Status
 from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.formats.ros.messages import INPUT_TOPICS
+from ice_ros.formats.ros.transforms import Mount
 from ice_ros.node.frames import UNKNOWN_YAW_VARIANCE, MapFrame, VehiclePose
-from ice_ros.node.mounting import Mount
 from ice_ros.node.settings import NodeSettings
 from ice_ros.node.warm_start import WarmStart
 

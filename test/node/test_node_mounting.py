@@ -10,11 +10,12 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu
 from test_node_frames import AT_HOME, solution
 
+from ice_ros.formats.ros.at_origin import ImuAtOrigin, wheels_at_origin
+from ice_ros.formats.ros.transforms import ALIGNED, Mount
 from ice_ros.gnss.time import GpsTime
 from ice_ros.node import messages
 from ice_ros.node.frames import MapFrame
-from ice_ros.node.motion import ImuAtOrigin, wheels_at_origin
-from ice_ros.node.mounting import ALIGNED, Mount, Mounting, imu_by_parameters
+from ice_ros.node.mounting import Mounting, imu_by_parameters
 from ice_ros.node.settings import NodeSettings
 
 QUARTER = Rotation.from_euler("z", 90, degrees=True)

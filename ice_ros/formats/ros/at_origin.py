@@ -1,4 +1,4 @@
-"""Messages of wheels and an IMU in; samples on the vehicle's axes, at its origin and in GNSS time out. Needs no ROS."""
+"""Messages of wheels and an IMU in; samples on the vehicle's axes, at its origin and in GNSS time out."""
 
 import math
 from typing import Any
@@ -7,9 +7,9 @@ import numpy as np
 
 from ice_ros.arrays import Floats
 from ice_ros.formats.ros.motion import imu_sample, wheel_sample
+from ice_ros.formats.ros.transforms import Mount
 from ice_ros.gnss.motion import ImuSample, WheelSample
 from ice_ros.gnss.time import GpsTime
-from ice_ros.node.mounting import Mount
 
 _SMOOTHING_S = 0.1  # a gyro's noise, differenced from one sample to the next, would drown the accelerometer
 
@@ -41,7 +41,7 @@ def wheels_at_origin(message: Any, time: GpsTime, mount: Mount) -> WheelSample |
     sample = wheel_sample(message, time)
     if sample is None or (not mount.offset_m.any() and mount.rotation.trace() == 3):
         return sample
-    twist = message.twist.twist
+    twist = getattr(message.twist, "twist", message.twist)
     linear, angular = (mount.rotation @ np.nan_to_num([one.x, one.y, one.z]) for one in (twist.linear, twist.angular))
     speed_mps = float((linear - _cross(angular, mount.offset_m))[0])
     return WheelSample(
