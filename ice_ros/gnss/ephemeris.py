@@ -8,7 +8,7 @@ from ice_ros.gnss.time import GpsTime
 
 @dataclass(frozen=True, slots=True)
 class KeplerEphemeris:
-    """GPS and QZSS LNAV, Galileo I/NAV and F/NAV, BeiDou D1 and D2. Names follow IS-GPS-200."""
+    """GPS and QZSS LNAV and CNAV, Galileo I/NAV and F/NAV, BeiDou D1, D2 and B-CNAV. Names follow IS-GPS-200."""
 
     satellite: int
     toe: GpsTime  # for BeiDou, the broadcast value plus 14 s
@@ -37,6 +37,9 @@ class KeplerEphemeris:
     tgd_s: float  # GPS and QZSS TGD; Galileo BGD(E1, E5a); BeiDou TGD1
     tgd2_s: float = 0.0  # Galileo BGD(E1, E5b); BeiDou TGD2
     fnav: bool = False  # Galileo: the clock is for E1 with E5a, not E5b
+    cnav: bool = False  # CNAV or B-CNAV: `tgd_s` is the whole delay of L1 C/A or B1C, and `tgd2_s` that of L5 or B2a
+    a_dot: float = 0.0  # CNAV and B-CNAV: the rates of the semi-major axis and of the mean motion
+    delta_n_dot: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

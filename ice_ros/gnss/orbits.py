@@ -41,11 +41,14 @@ def group_delay_s(ephemeris: Ephemeris, signal: str) -> float:
         return 0.0
     system = system_of(ephemeris.satellite)
     band = signal[:1]
-    if system == System.BEIDOU:  # the clock is B3's
-        return {"1": ephemeris.tgd_s, "2": ephemeris.tgd_s, "7": ephemeris.tgd2_s}.get(band, 0.0)
+    if ephemeris.cnav and band == "5":
+        return ephemeris.tgd2_s
+    if system == System.BEIDOU:  # the clock is B3's; B1I and B1C differ by 0.6 m, so either stands in for the other
+        on_b2i_s = 0.0 if ephemeris.cnav else ephemeris.tgd2_s
+        return {"1": ephemeris.tgd_s, "2": ephemeris.tgd_s, "7": on_b2i_s}.get(band, 0.0)
     squared_ratio = (L1_HZ / carrier_frequency_hz(system, signal)) ** 2
-    if system != System.GALILEO:
-        return squared_ratio * ephemeris.tgd_s
+    if system != System.GALILEO:  # IS-GPS-705 20.3.3.3.1.2: L5 takes TGD itself, and only L2 scales it
+        return squared_ratio * ephemeris.tgd_s if band == "2" else ephemeris.tgd_s
     on_e1 = ephemeris.tgd_s if ephemeris.fnav else ephemeris.tgd2_s
     return on_e1 + (squared_ratio - 1) * (ephemeris.tgd2_s if band == "7" else ephemeris.tgd_s)
 
@@ -55,11 +58,12 @@ def is_beidou_geo(satellite: int) -> bool:
 
 
 def _kepler_state(eph: KeplerEphemeris, since_toe_s: Floats) -> tuple[Floats, Floats]:
-    """IS-GPS-200, table 20-IV; the BeiDou B1I ICD for its geostationary satellites."""
+    """IS-GPS-200, tables 20-IV and 30-II; the BeiDou B1I ICD for its geostationary satellites."""
     system = system_of(eph.satellite)
     gravity, earth_rate = _CONSTANTS[system]
     axis_m = eph.sqrt_a**2
-    mean_anomaly = eph.m0 + (math.sqrt(gravity / axis_m**3) + eph.delta_n) * since_toe_s
+    mean_motion = math.sqrt(gravity / axis_m**3) + eph.delta_n + eph.delta_n_dot / 2 * since_toe_s
+    mean_anomaly = eph.m0 + mean_motion * since_toe_s
     anomaly = mean_anomaly + eph.e * np.sin(mean_anomaly)
     for _ in range(3):
         anomaly -= (anomaly - eph.e * np.sin(anomaly) - mean_anomaly) / (1 - eph.e * np.cos(anomaly))
@@ -67,7 +71,7 @@ def _kepler_state(eph: KeplerEphemeris, since_toe_s: Floats) -> tuple[Floats, Fl
     latitude = np.arctan2(math.sqrt(1 - eph.e**2) * sin_e, cos_e - eph.e) + eph.omega
     sin_2, cos_2 = np.sin(2 * latitude), np.cos(2 * latitude)
     latitude += eph.cus * sin_2 + eph.cuc * cos_2
-    radius = axis_m * (1 - eph.e * cos_e) + eph.crs * sin_2 + eph.crc * cos_2
+    radius = (axis_m + eph.a_dot * since_toe_s) * (1 - eph.e * cos_e) + eph.crs * sin_2 + eph.crc * cos_2
     inclination = eph.i0 + eph.i_dot * since_toe_s + eph.cis * sin_2 + eph.cic * cos_2
     along, across = radius * np.cos(latitude), radius * np.sin(latitude)
 

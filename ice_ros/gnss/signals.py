@@ -16,6 +16,9 @@ class System(IntEnum):
 
 
 SYSTEM_LETTERS = "GRECJ"  # RINEX's, indexed by System
+HIGHEST_NUMBER = {System.GPS: 32, System.GALILEO: 36, System.BEIDOU: 63, System.QZSS: 10, System.GLONASS: 32}
+GLONASS_CHANNELS = range(-7, 7)
+QZSS_PRN_OFFSET = 192
 
 # Keyed by the RINEX 3.04 band digit.
 _BANDS_MHZ = {

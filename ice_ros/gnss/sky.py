@@ -25,6 +25,7 @@ _NODES = np.cos(np.pi * (_POWERS[::-1] + 0.5) / len(_POWERS))  # Chebyshev's
 _FIT = np.linalg.inv(_NODES[:, None] ** _POWERS)
 _DERIVATIVE = np.diag(_POWERS[1:] / _HALF_SPAN_S, 1)
 _BANDS = "12345678"
+_MODERN_BANDS = "15"  # whose delays CNAV and B-CNAV give
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -42,7 +43,7 @@ class Sky:
     def __init__(self) -> None:
         self.store = NavigationStore()
         self._origin: GpsTime | None = None
-        self._ephemerides: dict[int, Ephemeris] = {}
+        self._ephemerides: dict[int, tuple[Ephemeris, Ephemeris | None]] = {}
         self._usable = np.zeros(SATELLITE_SLOTS, bool)
         self._issue = np.zeros(SATELLITE_SLOTS, int)
         self._from_s = np.full(SATELLITE_SLOTS, np.inf)
@@ -90,16 +91,19 @@ class Sky:
         positions, clocks = satellite_state(ephemeris, time, (_NODES + 1) * _HALF_SPAN_S - _LEAD_S)
         fitted = _FIT @ np.column_stack([positions, clocks * SPEED_OF_LIGHT_MPS])
         self._coefficients[satellite] = np.hstack([fitted, _DERIVATIVE @ fitted])
-        if ephemeris is not self._ephemerides.get(satellite):
-            self._adopt(ephemeris)
+        modern = self.store.modern(satellite, time)
+        if (ephemeris, modern) != self._ephemerides.get(satellite):
+            self._adopt(ephemeris, modern)
 
-    def _adopt(self, ephemeris: Ephemeris) -> None:
+    def _adopt(self, ephemeris: Ephemeris, modern: Ephemeris | None) -> None:
         satellite = ephemeris.satellite
-        self._ephemerides[satellite] = ephemeris
-        self._issue[satellite] = hash((ephemeris.toe.tow_s, getattr(ephemeris, "af0", 0.0))) % 2**31
+        self._ephemerides[satellite] = (ephemeris, modern)
         channel = ephemeris.channel if isinstance(ephemeris, GlonassEphemeris) else None
         for band in _BANDS:
             frequency_hz = carrier_frequency_hz(system_of(satellite), band, channel)
             self._frequency_hz[satellite, int(band)] = frequency_hz
             if not math.isnan(frequency_hz):
-                self._group_delay_m[satellite, int(band)] = SPEED_OF_LIGHT_MPS * group_delay_s(ephemeris, band)
+                source = modern if modern and band in _MODERN_BANDS else ephemeris
+                self._group_delay_m[satellite, int(band)] = SPEED_OF_LIGHT_MPS * group_delay_s(source, band)
+        delays_m = self._group_delay_m[satellite].tolist()
+        self._issue[satellite] = hash((ephemeris.toe.tow_s, getattr(ephemeris, "af0", 0.0), *delays_m)) % 2**31
