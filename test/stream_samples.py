@@ -2,12 +2,14 @@
 
 import gzip
 import math
+import struct
 
 import numpy as np
 from pyrtcm import RTCM_DATA_FIELDS, RTCM_PAYLOADS_GET, calc_crc24q
 
 from ice_ros.formats.receivers import ubx
 from ice_ros.formats.receivers.framing import Framer, nmea_checksum
+from ice_ros.formats.receivers.novatel.logs import crc32
 from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.formats.receivers.subframes.encoding import sfrbx_payloads
 from ice_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris
@@ -154,6 +156,14 @@ def msm_epochs(count, start=START, kinds=(1074, 1094), **options):
         b"".join(msm(kind, start.shifted(second), more=kind != kinds[-1], **options) for kind in kinds)
         for second in range(count)
     ]
+
+
+def novatel_binary(number, body, time=START, status=180, kind=0):
+    head = struct.pack(
+        "<BHBBHHBBHI8x", 28, number, kind, 0, len(body), 0, 0, status, time.week, round(time.tow_s * 1000)
+    )
+    frame = b"\xaa\x44\x12" + head + body
+    return frame + crc32(frame).to_bytes(4, "little")
 
 
 def mixed_stream():

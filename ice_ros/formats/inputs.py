@@ -11,7 +11,17 @@ from typing import TypeAlias
 
 from ice_ros.errors import InputError
 from ice_ros.formats.base_logs import BaseLogs, stated_position_m
-from ice_ros.formats.logs import FORMATS_READ, Dating, Log, MotionLog, RinexLog, RinexNavigationLog, Traffic
+from ice_ros.formats.logs import (
+    FORMATS_READ,
+    AndroidFixLog,
+    AndroidLog,
+    Dating,
+    Log,
+    MotionLog,
+    RinexLog,
+    RinexNavigationLog,
+    Traffic,
+)
 from ice_ros.formats.merging import Companion, merged
 from ice_ros.formats.navigation_files import navigation_records
 from ice_ros.formats.opening import open_logs
@@ -147,7 +157,7 @@ def open_inputs(
     motion: list[Log] = [log for log in logs if isinstance(log, MotionLog)]
     if len(motion) == len(logs):
         raise InputError(f"{motion[0].name}: only wheels or an IMU; add the receiver's observation file or log")
-    inputs = _vehicle_inputs([log for log in logs if log not in motion], date, warn)
+    inputs = _vehicle_inputs([log for log in logs if log not in motion], date, warn, has_base=bool(base))
     dating = Dating(nearby=inputs.legs[0].first.time)
     for log in motion:
         with contextlib.closing(log.read(dating, _ignore)) as samples:
@@ -161,7 +171,13 @@ def open_inputs(
     return inputs
 
 
-def _vehicle_inputs(logs: list[Log], date: datetime.date | None, warn: Warn) -> Inputs:
+def _vehicle_inputs(logs: list[Log], date: datetime.date | None, warn: Warn, *, has_base: bool) -> Inputs:
+    if not has_base and all(isinstance(log, AndroidLog) for log in logs):
+        warn(
+            f"{logs[0].name} holds no orbits, so the phone's own fixes are used: to use its raw measurements, "
+            "add that day's RINEX navigation file"
+        )
+        logs = [AndroidFixLog(log.file) for log in logs]
     alone = sum(not isinstance(log, RinexNavigationLog) for log in logs) == 1
     dating = Dating(date)
     surveys = [_survey(log, dating, alone) for log in logs]

@@ -8,21 +8,25 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from ice_ros.errors import InputError
+from ice_ros.formats.android import AndroidReader
 from ice_ros.formats.base import BaseDecoder
 from ice_ros.formats.files.saved_text import decoded_lines
 from ice_ros.formats.motion_table import read_motion
 from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.foreign import foreign_format
 from ice_ros.formats.receivers.framing import Frame, Framer, Protocol
+from ice_ros.formats.receivers.nmea.output import fix_sentences
 from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.formats.rinex.reader import read_rinex
 from ice_ros.formats.sources.unpacking import PackedFile
 from ice_ros.formats.text import Warn
-from ice_ros.gnss.epoch import Epoch
+from ice_ros.gnss import doppler
+from ice_ros.gnss.epoch import Epoch, ReceiverFix
 from ice_ros.gnss.records import Record
 from ice_ros.gnss.time import GpsTime
 
 MAX_BYTES_WITHOUT_FRAME = 4 << 20
-FORMATS_READ = "RINEX, UBX, RTCM 3, NMEA or a ROS bag"
+FORMATS_READ = f"RINEX, {', '.join(Protocol)}, a GnssLogger file or a ROS bag"
 
 Item: TypeAlias = Record | Frame
 Traffic: TypeAlias = Generator[Item, None, None]
@@ -75,7 +79,7 @@ class RinexNavigationLog(RinexLog):
 
 
 class StreamLog(Log):
-    """A receiver's bytes: UBX, RTCM 3 and NMEA in any mix."""
+    """A receiver's bytes: the protocols in any mix."""
 
     def pieces(self, warn: Warn) -> Pieces:
         """The bytes, with the time at which they were recorded where that is known."""
@@ -110,6 +114,8 @@ class StreamLog(Log):
                     break
         yield from decoded(framer.finish())
         yield from decoder.finish()
+        if not decoder.has_measurements and (foreign := foreign_format(framer.stray)):
+            raise InputError(f"{self.name} is {foreign}")
         if not any(counts.frames.values()):
             raise InputError(f"{self.name} is not {FORMATS_READ}: convert it to RINEX with the receiver maker's tool")
         for problem in decoder.problems():
@@ -118,6 +124,40 @@ class StreamLog(Log):
             warn(f"{self.name}: no frame in {MAX_BYTES_WITHOUT_FRAME >> 20} MiB; using what comes before")
         elif counts.bad_frames:
             warn(f"{self.name}: skipped {counts.bad_frames:,} damaged or cut frame(s)")
+
+
+class AndroidLog(Log):
+    def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
+        with contextlib.closing(self.file.chunks(warn)) as chunks:
+            epochs = AndroidReader(decoded_lines(chunks, self.name), self.name, warn).epochs()
+            for epoch in doppler.mended(epochs, lambda problem: warn(f"{self.name}: {problem}")):
+                if with_frames:
+                    yield Frame(Protocol.UBX, ubx.frame(*ubx.RAWX, ubx.encode_rawx(epoch)))
+                yield epoch
+
+
+class AndroidFixLog(Log):
+    """The phone's own positions: its GNSS chip's if there are any, and else the fused ones."""
+
+    def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
+        for provider in ("gps", "flp", "fused"):
+            fix = None
+            with contextlib.closing(self.file.chunks(warn)) as chunks:
+                for fix in AndroidReader(decoded_lines(chunks, self.name), self.name, warn).fixes(provider):
+                    if with_frames:
+                        yield from (Frame(Protocol.NMEA, f"{line}\r\n".encode()) for line in _sentences(fix))
+                    yield fix
+            if fix:
+                return
+        warn(f"{self.name}: it has no orbits and no Fix lines: add that day's RINEX navigation file")
+
+
+def _sentences(fix: ReceiverFix) -> list[str]:
+    return fix_sentences(
+        fix.time.to_utc(), fix.lat_deg, fix.lon_deg, fix.h_ell_m, velocity_east_mps=fix.velocity_east_mps,
+        velocity_north_mps=fix.velocity_north_mps, cov_ee=fix.sigma_east_m**2, cov_en=0, cov_nn=fix.sigma_north_m**2,
+        cov_uu=fix.sigma_up_m**2,
+    )  # fmt: skip
 
 
 class MotionLog(Log):

@@ -8,8 +8,18 @@ from collections.abc import Collection
 from pathlib import Path
 
 from ice_ros.errors import InputError
+from ice_ros.formats.android import is_android_log
 from ice_ros.formats.files.recognition import is_motion_table, is_track_table
-from ice_ros.formats.logs import FORMATS_READ, Dating, Log, MotionLog, RinexLog, RinexNavigationLog, StreamLog
+from ice_ros.formats.logs import (
+    FORMATS_READ,
+    AndroidLog,
+    Dating,
+    Log,
+    MotionLog,
+    RinexLog,
+    RinexNavigationLog,
+    StreamLog,
+)
 from ice_ros.formats.rinex.reader import rinex_file_type
 from ice_ros.formats.sources.folders import is_bag, other_entries
 from ice_ros.formats.sources.unpacking import (
@@ -93,6 +103,8 @@ def _recognise(file: PackedFile) -> Log:
         return RinexLog(file) if file_type == "O" else RinexNavigationLog(file)
     if start.startswith(BAG_MAGICS):
         return _bag(file)
+    if is_android_log(start.replace(b"\0", b"").decode("latin-1")):  # without its zeros, UTF-16 is plain text
+        return AndroidLog(file)
     if is_motion_table(start, file.name):
         return MotionLog(file)
     return StreamLog(file)

@@ -1,7 +1,8 @@
 """Finds the sign of a source's Doppler. Makers and converters differ on it, whatever their format's standard says."""
 
 import dataclasses
-from collections.abc import Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ _FEWEST_SATELLITES = 3
 _CLEAR_RATIO = 4.0  # how much worse the other sign must fit
 _VOTES_TO_OVERRULE = 3
 _EPOCHS_BETWEEN_CHECKS = 30
-_MAX_HELD_RECORDS = 50
+_HELD_EPOCHS = 5
 
 T = TypeVar("T")
 
@@ -36,22 +37,6 @@ class DopplerSign:
         for record in records:
             if isinstance(record, Epoch):
                 self._weigh(record)
-        return self._turned(records)
-
-    def mend_all(self, records: Iterable[T]) -> Iterator[T]:
-        """For a file, whose first epochs can wait until the sign is known."""
-        records, held = iter(records), []
-        for record in records:
-            held.append(record)
-            if isinstance(record, Epoch):
-                self._weigh(record)
-            if self._sign or len(held) >= _MAX_HELD_RECORDS:
-                break
-        yield from self._turned(held)
-        for record in records:
-            yield from self.mend((record,))
-
-    def _turned(self, records: Sequence[T]) -> list[T]:
         if self._sign >= 0:
             return list(records)
         self.has_reversed = True
@@ -68,6 +53,17 @@ class DopplerSign:
             if not self._sign or self._dissent >= _VOTES_TO_OVERRULE:
                 self._sign, self._dissent = vote, 0
             self._unchecked = 0 if self._dissent else _EPOCHS_BETWEEN_CHECKS
+
+
+def mended(epochs: Iterable[Epoch], warn: Callable[[str], None]) -> Iterator[Epoch]:
+    """A file's epochs, the first of which can wait until the sign is known."""
+    sign, epochs = DopplerSign(), iter(epochs)
+    held = list(itertools.islice(epochs, _HELD_EPOCHS))
+    yield from sign.mend(held)
+    for epoch in epochs:
+        yield from sign.mend((epoch,))
+    if sign.has_reversed:
+        warn(REVERSED)
 
 
 def _vote(earlier: Epoch, later: Epoch) -> int:
@@ -88,7 +84,10 @@ def _vote(earlier: Epoch, later: Epoch) -> int:
 
 
 def _keys(epoch: Epoch) -> list[str]:
-    return [f"{satellite}{signal}" for satellite, signal in zip(epoch.satellite.tolist(), epoch.signal.tolist(), strict=True)]
+    return [
+        f"{satellite}{signal}"
+        for satellite, signal in zip(epoch.satellite.tolist(), epoch.signal.tolist(), strict=True)
+    ]
 
 
 def _spread(values_m: Floats) -> float:

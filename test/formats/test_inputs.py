@@ -235,7 +235,7 @@ def packed_over_and_over():
 REFUSED = {
     "is empty": lambda: b"",
     r"input is empty": lambda: gzip.compress(b" \r\n"),
-    "is not RINEX, UBX, RTCM 3, NMEA or a ROS bag": lambda: b"time,lat,lon\n1,2,3\n",
+    "is not RINEX, UBX, RTCM 3, NMEA, SBF, NovAtel, a GnssLogger file or a ROS bag": lambda: b"time,lat,lon\n1,2,3\n",
     "is not RINEX": lambda: random.Random(1).randbytes(50_000),
     "input is not RINEX": lambda: gzip.compress(b"7" * (1 << 20)) * 2000,
     "longer than 16,384 bytes": lambda: (
@@ -270,14 +270,6 @@ def test_what_is_no_file(tmp_path):
     }.items():
         with pytest.raises(InputError, match=cause):
             open_inputs([tmp_path / name])
-
-
-def test_legacy_raw_is_named(data):
-    try:
-        said = read_all(data / "streams/ubx_legacy_20080526.ubx.gz")[1]
-    except InputError as error:
-        said = [str(error)]
-    assert re.search(r"RXM-RAW\b", " ".join(said))
 
 
 def test_navigation_alone(save):

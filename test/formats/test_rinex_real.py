@@ -126,12 +126,13 @@ def test_ephemerides_equal_rtklibs(name, data, tmp_path):
         assert (models or [[0] * 8]) == [[navigation.ion_gps[at] for at in range(8)]]
 
 
-def test_rinex4_keeps_the_legacy_messages_and_the_gps_ionosphere(data):
+def test_rinex4_keeps_the_messages_that_we_use_and_the_gps_ionosphere(data):
     records = read_navigation([data / "formats_rinex/BRD400DLR_S_20230710000_01D_MN.rnx.gz"], pytest.fail)
     counts = Counter(satellite_name(one.satellite)[0] if hasattr(one, "toe") else type(one) for one in records)
-    # The counts of the file's "> EPH" and "> ION" lines.
-    assert counts == {"G": 428, "R": 1240, "E": 5840, "C": 1061, "J": 96, Klobuchar: 5, LeapSeconds: 1}
+    # The counts of the file's "> EPH" lines.
+    assert counts == {"G": 762, "R": 1240, "E": 5840, "C": 2621, "J": 194, Klobuchar: 1, LeapSeconds: 1}
     assert sum(getattr(one, "fnav", False) for one in records) == 2897
+    assert sum(getattr(one, "cnav", False) for one in records) == 334 + 634 + 926 + 98
 
 
 @pytest.mark.parametrize("name", ["hk_tst_2019/hksc1180.19b.gz", "hk_tst_2021/hksc137c.21f.gz"])

@@ -1,4 +1,3 @@
-import binascii
 import random
 import subprocess
 import sys
@@ -11,22 +10,31 @@ from hypothesis import strategies as st
 from pyrtcm import calc_crc24q
 from pyubx2 import calc_checksum
 from record_checks import assert_same_records
-from stream_samples import START, decode, frames_of, gga, mixed_stream, msm, msm_epochs, rawx, rtcm_frame, sentence
+from stream_samples import (
+    START,
+    decode,
+    frames_of,
+    gga,
+    mixed_stream,
+    msm,
+    msm_epochs,
+    novatel_binary,
+    rawx,
+    rtcm_frame,
+    sentence,
+)
 
 from ice_ros.errors import InputError
 from ice_ros.formats.receivers import ubx
-from ice_ros.formats.receivers.framing import MAX_FRAME_BYTES, Framer, Protocol, crc24q, ubx_checksum
+from ice_ros.formats.receivers.checks import MAX_UBX_BYTES, crc24q, ubx_checksum
+from ice_ros.formats.receivers.framing import Framer, Protocol
+from ice_ros.formats.receivers.sbf import measurements as sbf
 from ice_ros.formats.receivers.stream import StreamDecoder
 
 seeded = settings(derandomize=True, max_examples=60, deadline=None, database=None)
 FRAMES = frames_of(b"".join(mixed_stream()))
 FALSE_STARTS = [b"\xb5", b"\xb5\x62", b"\xb5\x62\x02\x15\xf0\x01", b"\xd3\x03\xff", b"\xd3", b"$GNGGA,1", b"$", b"$@"]
 junk = st.lists(st.binary(max_size=8) | st.sampled_from(FALSE_STARTS), max_size=4).map(b"".join)
-
-
-def sbf(body):
-    tail = (4027).to_bytes(2, "little") + (8 + len(body)).to_bytes(2, "little") + body
-    return b"$@" + binascii.crc_hqx(tail, 0).to_bytes(2, "little") + tail
 
 
 def test_checksums_equal_the_libraries():
@@ -77,7 +85,7 @@ def test_endless_junk_is_not_kept(pattern):
     framer = Framer()
     for _ in range(10):
         assert framer.feed(b"$GNGGA," + pattern * (3000 // len(pattern))) == []
-    assert framer.counts.skipped_bytes >= 30_000 - MAX_FRAME_BYTES
+    assert framer.counts.skipped_bytes >= 30_000 - MAX_UBX_BYTES
 
 
 def test_sources_are_framed_apart_and_share_their_date():
@@ -89,13 +97,20 @@ def test_sources_are_framed_apart_and_share_their_date():
 @pytest.mark.parametrize(
     ("stream", "cause", "cure"),
     [
-        (ubx.frame(2, 0x10, bytes(32)), "RXM-RAW", "convbin"),
-        (sbf(msm(1074, START).ljust(40, b"\0")), "SBF", "sbf2rin"),
-        (rtcm_frame((1004 << 4).to_bytes(2) + bytes(6)), "1001 to 1012", "MSM7"),
+        (sbf.frame(4109, bytes(40)), "Meas3", "MeasEpoch"),
+        (sbf.frame(4007, bytes(40)), "no raw measurements", "MeasEpoch"),
+        (sbf.frame(4027, bytes(9) + b"\x80\0\0"), "scrambled", "permission"),
+        (sbf.frame(4027, b"\xff" * 6 + bytes(6)), "does not know the time", "sky"),
+        (novatel_binary(2050, bytes(40)), "RANGECMP4", "RANGEB"),
+        (novatel_binary(42, bytes(72)), "no raw measurements", "RANGEB"),
+        (novatel_binary(43, bytes(4), status=20), "does not know the time", "sky"),
+        (rtcm_frame((1003 << 4).to_bytes(2) + bytes(6)), "1001, 1003", "MSM7"),
+        (b"\xaa\x44\xb5\x61\x0c\x00 and so on" * 2, "Unicore", "MSM7"),
         (msm(1073, START), "MSM1 to MSM3", "MSM7"),
         (ubx.frame(1, 2, bytes(28)), "no raw measurements", "RXM-RAWX"),
         (sentence("GPGSV,1,1,00"), "NMEA", "GGA"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_what_we_do_not_read_is_named_with_its_cure(stream, cause, cure):
     records, decoder = decode(stream * 3, date(2024, 2, 6))
@@ -105,7 +120,13 @@ def test_what_we_do_not_read_is_named_with_its_cure(stream, cause, cure):
 
 def test_frames_are_counted_by_protocol():
     _, decoder = decode([rawx(), gga(), gga(), msm(1074, START), rawx()[:-1]])
-    assert decoder.counts.frames == {Protocol.UBX: 1, Protocol.NMEA: 2, Protocol.RTCM3: 1, Protocol.SBF: 0}
+    assert decoder.counts.frames == {
+        Protocol.UBX: 1,
+        Protocol.NMEA: 2,
+        Protocol.RTCM3: 1,
+        Protocol.SBF: 0,
+        Protocol.NOVATEL: 0,
+    }
     assert decoder.counts.bad_frames == 1
 
 

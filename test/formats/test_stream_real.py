@@ -41,6 +41,11 @@ def letters(satellites):
     return {SYSTEM_LETTERS[satellite // 100] for satellite in satellites}
 
 
+def older_orbits(records):
+    """RTKLIB reads no CNAV."""
+    return [one for one in only(Ephemeris, records) if not getattr(one, "cnav", False)]
+
+
 def copy_of_ephemeris(satellite, one):
     if system_of(satellite) == System.GLONASS:
         vectors = [vector[axis] for vector in (one.pos, one.vel, one.acc) for axis in range(3)]
@@ -93,8 +98,13 @@ def both(data, name):
             for row in (state.obs.data[at] for at in range(state.obs.n)):
                 satellite, tow_ms = oracle.our_satellite(row.sat), round(oracle.our_time(row.time).tow_s * 1000)
                 for band in (band for band in range(rtklib.NFREQ) if satellite and row.code[band]):
-                    values = (row.P[band], row.L[band], row.D[band], row.SNR[band], row.LLI[band])
-                    signals[tow_ms, satellite, rtklib.code2obs(row.code[band])] = values
+                    signal, phase = rtklib.code2obs(row.code[band]), row.L[band]
+                    if (
+                        "rtcm" in name and phase and system_of(satellite) == System.GLONASS
+                    ):  # it only notes message 1230
+                        bias_m = state.sta.glo_cp_bias[("1C", "1P", "2C", "2P").index(signal)]
+                        phase += bias_m * rtklib.sat2freq(row.sat, row.code[band], state.nav) / 299_792_458
+                    signals[tow_ms, satellite, signal] = (row.P[band], phase, row.D[band], row.SNR[band], row.LLI[band])
         elif status == 2 and (satellite := oracle.our_satellite(state.ephsat)):
             if system_of(satellite) == System.GLONASS:
                 one = state.nav.geph[satellite % 100 - 1]
@@ -136,13 +146,16 @@ def test_observations_equal_rtklibs(name, data):
     np.testing.assert_allclose(mine[:, 2:4], other[:, 2:4], rtol=1e-6)
     has_phase, flags = other[:, 1] != 0, other[:, 4].astype(int)
     assert (mine[has_phase, 5] == (flags[has_phase] & 2 > 0)).all()
+    has_phase &= [
+        satellite // 100 != System.GLONASS or "dropped" not in name for _, satellite, _ in theirs
+    ]  # 1230 slips
     assert (mine[has_phase, 4] <= flags[has_phase] & 1).all()  # RTKLIB also flags the first phase after a gap
 
 
 @pytest.mark.parametrize("name", LOGS)
 def test_ephemerides_equal_rtklibs(name, data):
     records, _, theirs, ionosphere = both(data, name)
-    ours = {(one.satellite, one.toe.tow_s, getattr(one, "fnav", False)): one for one in only(Ephemeris, records)}
+    ours = {(one.satellite, one.toe.tow_s, getattr(one, "fnav", False)): one for one in older_orbits(records)}
     assert letters(satellite for satellite, _, _ in theirs) == set(LOGS[name][2])
     if "fuerteventura" in name:  # it lost most strings, and RTKLIB makes a set up from several GLONASS frames
         theirs = {key: fields for key, fields in theirs.items() if key in ours or key[0] // 100 != System.GLONASS}
@@ -161,7 +174,7 @@ def test_a_whole_log_equals_convbins_rinex(folder, data):
         [frame for frame in frames_of(unpacked(data / folder / "rover.ubx.gz")) if frame[0] != ord("$")]
     )
     converted, _ = read_all(data / folder / "rover.obs.gz", data / folder / "rover.nav.gz")
-    ours = {(one.satellite, one.toe, getattr(one, "fnav", False)): one for one in only(Ephemeris, records)}
+    ours = {(one.satellite, one.toe, getattr(one, "fnav", False)): one for one in older_orbits(records)}
     assert len(only(Ephemeris, converted)) > 20
     for other in only(Ephemeris, converted):
         mine = ours[other.satellite, other.toe, getattr(other, "fnav", False)]

@@ -125,8 +125,7 @@ def test_every_stream_gives_measurements_or_a_cause(data):
     causes = {}
     for path in (data / "streams").iterdir():
         records, decoder = decode(unpacked(path, 150_000))
-        if "legacy" in path.name or not only(Epoch | ReceiverFix, records):
+        if not only(Epoch | ReceiverFix, records):
             causes[path.name] = decoder.problems()[0]
-    assert causes.keys() == {"ubx_legacy_20080526.ubx.gz", "nmea_f9k_drive_span_truth.gga.gz"}
-    assert "RXM-RAW" in causes["ubx_legacy_20080526.ubx.gz"]
+    assert causes.keys() == {"nmea_f9k_drive_span_truth.gga.gz"}
     assert "--date" in causes["nmea_f9k_drive_span_truth.gga.gz"]  # all its RMC have wrong checksums

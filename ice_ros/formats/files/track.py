@@ -194,7 +194,7 @@ def _from_points(name: str, points: Iterable[Point]) -> Track:
 def _from_nmea(name: str, lines: Iterable[str], near: GpsTime | None, warn: Warn) -> Track:
     from ice_ros.formats.receivers.stream import StreamDecoder
 
-    decoder = StreamDecoder(clock=lambda: near)
+    decoder = StreamDecoder(clock=lambda: near, measured_only=False)
     values, stray = array("d"), 0
 
     def records() -> Iterator[Record]:

@@ -1,15 +1,16 @@
-"""Turns broadcast fields, from subframes or RTCM 3, into dated ephemerides, and gives each only once."""
+"""Turns broadcast fields into dated ephemerides, and gives each only once."""
 
+import bisect
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 from ice_ros.formats.receivers.bit_layout import Fields
 from ice_ros.formats.receivers.calendar import CURRENT_ORBIT_S, VALID_WEEKS, Calendar, nearest_with_time_of_day
 from ice_ros.formats.receivers.subframes.layouts import GALILEO_HEALTH_SHIFTS
-from ice_ros.formats.receivers.ubx import GLONASS_CHANNELS
 from ice_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, NavigationRecord
-from ice_ros.gnss.signals import System, system_of
+from ice_ros.gnss.signals import GLONASS_CHANNELS, System, system_of
 from ice_ros.gnss.time import BEIDOU_BEHIND_GPS_S, BEIDOU_WEEK_OFFSET, DAY_S, WEEK_S, GpsTime
 
 GALILEO_WEEK_OFFSET = 1024
@@ -31,21 +32,36 @@ _TIME_WENT_BACK_S = 10
 
 @dataclass(frozen=True, slots=True)
 class Broadcast:
-    """One consistent ephemeris in SI units, named as in subframes_layouts, with its times still as they were sent."""
+    """One consistent ephemeris in SI units, named as in subframes.layouts, with its times still as they were sent."""
 
     satellite: int
     fields: Fields
     fnav: bool = False
     relayed: bool = False  # from a receiver's store, and so perhaps days old
+    cnav: bool = False
+    toe: GpsTime | None = None  # where the receiver has dated it
+
+    @property
+    def key(self) -> tuple[int, bool, bool]:
+        return self.satellite, self.fnav, self.cnav
 
     @property
     def is_plausible(self) -> bool:
         fields = self.fields
+        if not math.isfinite(sum(fields.values())):
+            return False
         if system_of(self.satellite) == System.GLONASS:
             radius_m = math.hypot(fields["x"], fields["y"], fields["z"])
-            return 2e7 < radius_m < 3e7 and fields["tb"] <= DAY_S and fields["channel"] in GLONASS_CHANNELS
+            return 2e7 < radius_m < 3e7 and fields.get("tb", 0) <= DAY_S and fields["channel"] in GLONASS_CHANNELS
         times_s = (fields["toe"], fields["toc"], fields.get("sent_tow_s", 0))
-        return 4000 < fields["sqrt_a"] < 7000 and max(times_s) < WEEK_S
+        return 4000 < fields["sqrt_a"] < 7000 and min(times_s[:2]) >= 0 and max(times_s) < WEEK_S
+
+
+Heard: TypeAlias = Broadcast | Klobuchar | LeapSeconds
+
+
+def accuracy_index(accuracy_m: float, accuracies_m: Sequence[float] = URA_M) -> int:
+    return bisect.bisect_left(accuracies_m, accuracy_m * 0.985)  # 2.8 is also written as 2.83
 
 
 def _kepler_toe(broadcast: Broadcast) -> GpsTime:
@@ -80,6 +96,9 @@ def _kepler(broadcast: Broadcast, toe: GpsTime) -> KeplerEphemeris:
         tgd_s=0.0 if fields["tgd_s"] == _NO_GROUP_DELAY_S and accuracies_m is URA_M else fields["tgd_s"],
         tgd2_s=fields.get("tgd2_s", 0.0),
         fnav=broadcast.fnav,
+        cnav=broadcast.cnav,
+        a_dot=fields.get("a_dot", 0.0),
+        delta_n_dot=fields.get("delta_n_dot", 0.0),
         **{name: fields[name] for name in ORBIT_FIELDS},
     )
 
@@ -90,15 +109,20 @@ def _glonass_day_time(fields: Fields, cycle: int) -> GpsTime:
     return GLONASS_EPOCH.shifted(days * DAY_S + fields["tb"] - MOSCOW_AHEAD_OF_UTC_S)
 
 
-def _glonass(broadcast: Broadcast, near: GpsTime, calendar: Calendar) -> GlonassEphemeris:
+def _glonass_toe(broadcast: Broadcast, near: GpsTime, calendar: Calendar) -> GpsTime:
     fields = broadcast.fields
     if broadcast.relayed and fields["day"]:
         first = _glonass_day_time(fields, 1).shifted(calendar.week_shift * WEEK_S)
         cycle_s = GLONASS_CYCLE_DAYS * DAY_S
         near = first.shifted(round((near - first) / cycle_s) * cycle_s)
+    return nearest_with_time_of_day(near, float(fields["tb"] - MOSCOW_AHEAD_OF_UTC_S + calendar.leap_s(near)))
+
+
+def _glonass(broadcast: Broadcast, toe: GpsTime) -> GlonassEphemeris:
+    fields = broadcast.fields
     return GlonassEphemeris(
         satellite=broadcast.satellite,
-        toe=nearest_with_time_of_day(near, float(fields["tb"] - MOSCOW_AHEAD_OF_UTC_S + calendar.leap_s(near))),
+        toe=toe,
         channel=int(fields["channel"]),
         health=int(fields["unhealthy"] or fields["malfunction"]),
         position_m=(fields["x"], fields["y"], fields["z"]),
@@ -113,6 +137,7 @@ class Navigation:
     """Ephemerides wait here until the stream has a time, so that none is lost or given a false date."""
 
     def __init__(self, calendar: Calendar) -> None:
+        self.glonass_channels: dict[int, int] = {}  # by satellite
         self._calendar = calendar
         self._waiting: dict[Hashable, Broadcast] = {}
         self._ready: list[NavigationRecord] = []
@@ -121,9 +146,9 @@ class Navigation:
         self._previous_now: GpsTime | None = None
         self._week_shift = 0
 
-    def add(self, heard: Broadcast | Klobuchar | LeapSeconds) -> None:
+    def add(self, heard: Heard) -> None:
         if isinstance(heard, Klobuchar):
-            if any(heard.alpha):
+            if any(heard.alpha) and math.isfinite(sum(heard.alpha + heard.beta)):
                 self._give(heard, heard)  # its own key: satellites disagree for hours after each upload
         elif isinstance(heard, LeapSeconds):
             if 0 < heard.gps_minus_utc_s < 64:
@@ -131,14 +156,19 @@ class Navigation:
                 self._give(LeapSeconds, heard)
         elif heard.is_plausible:
             fields, system = heard.fields, system_of(heard.satellite)
+            if system == System.GLONASS:
+                self.glonass_channels[heard.satellite] = int(fields["channel"])
+            if heard.toe:
+                self._give_ephemeris(heard, heard.toe)
+                return
             if system != System.GLONASS:
                 era_known = system in (System.GALILEO, System.BEIDOU)
                 self._calendar.suggest(_kepler_toe(heard), era_known=era_known, may_be_a_week_out=heard.relayed)
             elif fields.get("cycle") and fields["day"]:
                 self._calendar.suggest(_glonass_day_time(fields, int(fields["cycle"])))
-            self._waiting[heard.satellite, heard.fnav, fields.get("toe"), fields.get("tb")] = heard
+            self._waiting[heard.key, fields.get("toe"), fields.get("tb")] = heard
             if heard.relayed:
-                self._relayed[heard.satellite, heard.fnav] = heard
+                self._relayed[heard.key] = heard
 
     def take(self, *, final: bool = False) -> list[NavigationRecord]:
         """What is new since the last call."""
@@ -159,18 +189,21 @@ class Navigation:
 
     def _date(self, broadcast: Broadcast, near: GpsTime) -> None:
         system = system_of(broadcast.satellite)
-        ephemeris: KeplerEphemeris | GlonassEphemeris
         if system == System.GLONASS:
-            ephemeris = _glonass(broadcast, near, self._calendar)
+            toe = _glonass_toe(broadcast, near, self._calendar)
         else:
             toe = _kepler_toe(broadcast)
             if broadcast.relayed:
                 toe = GpsTime(toe.week + self._calendar.week_shift, toe.tow_s)
             if system in (System.GPS, System.QZSS):
                 toe = self._calendar.in_era(toe)
-            ephemeris = _kepler(broadcast, _mend_week(toe, near) if broadcast.relayed else toe)
-        if ephemeris.toe.week in VALID_WEEKS:
-            self._give((ephemeris.satellite, broadcast.fnav, ephemeris.toe), ephemeris)
+            toe = _mend_week(toe, near) if broadcast.relayed else toe
+        self._give_ephemeris(broadcast, toe)
+
+    def _give_ephemeris(self, broadcast: Broadcast, toe: GpsTime) -> None:
+        if toe.week in VALID_WEEKS:
+            make = _glonass if system_of(broadcast.satellite) == System.GLONASS else _kepler
+            self._give((broadcast.key, toe), make(broadcast, toe))
 
     def _give(self, key: Hashable, record: NavigationRecord) -> None:
         if self._given.pop(key, None) != record:

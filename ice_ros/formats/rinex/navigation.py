@@ -1,8 +1,9 @@
 """RINEX 2, 3 and 4 navigation records. Systems and message types that we do not use are passed over."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from ice_ros.formats.receivers.navigation import URA_M
 from ice_ros.formats.rinex.header import Header, calendar_time, klobuchar, number, starts_next_file
 from ice_ros.formats.text import Lines, Warn
 from ice_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, NavigationRecord
@@ -14,6 +15,8 @@ _MAX_RECORD_LINES = 12
 _QUARTER_HOUR_S = 900.0
 _RINEX2_SYSTEMS = {"N": "G", "G": "R", "H": "S", "E": "E", "L": "E", "J": "J"}  # by the file's type
 _RINEX4_EPHEMERIDES = {b"LNAV", b"FDMA", b"INAV", b"FNAV", b"D1", b"D2"}
+_RINEX4_CNAV = {(b"G", b"CNAV"), (b"J", b"CNAV"), (b"C", b"CNV1"), (b"C", b"CNV2")}
+_NO_DELAY_S = 1e-6  # writers put a large number for one that is not broadcast
 _GALILEO_FNAV_SOURCE, _GALILEO_E5A_CLOCK, _GALILEO_E5B_CLOCK = 1 << 1, 1 << 8, 1 << 9
 _TWO_GROUP_DELAYS = (System.GALILEO, System.BEIDOU)
 
@@ -79,6 +82,8 @@ def _record(header: Header, block: _Block) -> NavigationRecord | None:
         kind, sender, message = block.title[0], block.title[1], block.title[2]
         if kind == b"ION" and sender.startswith(b"G") and message in (b"LNAV", b"CNVX"):
             return klobuchar(_numbers(block.lines, 4, 8))
+        if kind == b"EPH" and (sender[:1], message) in _RINEX4_CNAV:
+            return _cnav(block.lines)
         if kind != b"EPH" or message not in _RINEX4_EPHEMERIDES:
             return None
     first = block.lines[0]
@@ -119,6 +124,24 @@ def _kepler(system: System, satellite: int, toc: GpsTime, values: list[float]) -
         tgd2_s=values[26] if system in _TWO_GROUP_DELAYS else 0.0,
         fnav=bool(source_bits & (_GALILEO_E5A_CLOCK | _GALILEO_FNAV_SOURCE)) and not source_bits & _GALILEO_E5B_CLOCK,
     )  # fmt: skip
+
+
+def _cnav(lines: list[bytes]) -> KeplerEphemeris:
+    """CNAV and B-CNAV: the same first lines, but with the axis's rate for the issue, and toe equal to toc."""
+    system, number_ = System(SYSTEM_LETTERS.index(chr(lines[0][0]))), int(lines[0][1:3])
+    is_beidou = system == System.BEIDOU
+    values, toc = _numbers(lines, 4, 33 if is_beidou else 31), calendar_time(lines[0][3 : 4 + _FIELD_WIDTH])
+    a_dot, delta_n_dot = values[3], values[20]
+    delays_s = [value if abs(value) < _NO_DELAY_S else 0.0 for value in values]
+    if is_beidou:
+        accuracy, health, first_s, fifth_s = 0, values[32], delays_s[29], delays_s[30]
+    else:
+        accuracy, health = int(values[23]), 32 * (int(values[24]) >> 2)  # L1's bit, as LNAV's for the whole satellite
+        first_s, fifth_s = delays_s[25] - delays_s[27], delays_s[25] - delays_s[30]
+    values[3], values[11] = toc.tow_s // 300, toc.tow_s
+    values[20:27] = [0, 0, 0, URA_M[max(accuracy, 0)] if -16 < accuracy < 15 else -1, health, first_s, 0]
+    orbit = _kepler(system, satellite_id(system, number_), toc, values)
+    return replace(orbit, cnav=True, a_dot=a_dot, delta_n_dot=delta_n_dot, tgd2_s=fifth_s)
 
 
 def _glonass(satellite: int, toe: GpsTime, values: list[float]) -> GlonassEphemeris:

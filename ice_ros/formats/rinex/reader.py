@@ -6,6 +6,7 @@ from ice_ros.formats.rinex.header import VERSION_LABEL, read_header
 from ice_ros.formats.rinex.navigation import read_navigation_records
 from ice_ros.formats.rinex.observations import ObservationReader
 from ice_ros.formats.text import Lines, Warn
+from ice_ros.gnss import doppler
 from ice_ros.gnss.base import BaseEpoch
 from ice_ros.gnss.records import Record
 
@@ -22,7 +23,8 @@ def read_rinex(chunks: Iterable[bytes], name: str, warn: Warn, *, as_base: bool 
         header = read_header(lines)
         yield from header.navigation_records()
         if header.file_type == "O":
-            for epoch in ObservationReader(header, lines, warn).epochs():
+            epochs = ObservationReader(header, lines, warn).epochs()
+            for epoch in doppler.mended(epochs, lambda problem: warn(f"{name}: {problem}")):
                 yield BaseEpoch(epoch, header.antenna_ecef_m()) if as_base else epoch
         else:
             yield from read_navigation_records(header, lines, warn)

@@ -3,7 +3,7 @@
 import math
 from datetime import datetime, timedelta
 
-from ice_ros.formats.receivers.framing import nmea_checksum
+from ice_ros.formats.receivers.checks import nmea_checksum
 from ice_ros.gnss.geoid import geoid_height_m
 
 KNOT_MPS = 1852 / 3600

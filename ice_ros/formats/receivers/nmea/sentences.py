@@ -1,19 +1,21 @@
 """What single NMEA sentences say about a fix. pynmeagps reads their fields."""
 
 import datetime
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from pynmeagps import GET, VALNONE, NMEAMessage, NMEAMessageError, NMEATypeError
-
-from ice_ros.formats.receivers.framing import BadFrameError
+from ice_ros.formats.receivers.checks import BadFrameError
 from ice_ros.formats.receivers.nmea.output import KNOT_MPS
+from ice_ros.gnss.geoid import geoid_height_m
 
 # The mode letters of RMC and GNS as GGA's quality, the best first.
 _QUALITIES = {"R": 4, "F": 5, "P": 3, "D": 2, "A": 1, "E": 6, "M": 7, "S": 8, "N": 0}
+_LATITUDE_AT = {"GGA": 1, "GNS": 1, "RMC": 2}  # the longitude is two fields on
 _STANDING_MPS = 0.3  # below about this, receivers leave the course empty
 _LARGEST = 1e7  # of any height, speed or error
+_geoid_height_m = functools.lru_cache(maxsize=16)(geoid_height_m)
 
 
 @dataclass(slots=True)
@@ -69,10 +71,20 @@ def _zda_date(fields: dict[str, Any]) -> datetime.date | None:
         return None
 
 
+def _padded(angle: str, digits: int) -> str:
+    """Degrees and minutes can be told apart from the decimal point, so leading zeros are not needed."""
+    whole, _, fraction = angle.partition(".")
+    return f"{whole.zfill(digits)}.{fraction or 0}" if whole.isdigit() else angle
+
+
 def read_sentence(data: bytes) -> Sentence:
-    """A checked GGA, GNS, RMC, VTG, GST or ZDA, of any talker. Raises BadFrameError."""
-    address, *payload = (text.strip() for text in data[1:-5].decode("ascii").split(","))
+    """A GGA, GNS, RMC, VTG, GST or ZDA, of any talker. Raises BadFrameError."""
+    from pynmeagps import GET, VALNONE, NMEAMessage, NMEAMessageError, NMEATypeError  # slow to load
+
+    address, *payload = (text.strip() for text in data[1:].partition(b"*")[0].decode("ascii").split(","))
     kind = address[2:]
+    if (at := _LATITUDE_AT.get(kind)) and len(payload) > at + 2:
+        payload[at], payload[at + 2] = _padded(payload[at], 4), _padded(payload[at + 2], 5)
     if kind == "GGA":
         del payload[12:]  # the age and source of corrections, which receivers fill with all sorts
     elif kind == "RMC":
@@ -89,8 +101,10 @@ def read_sentence(data: bytes) -> Sentence:
         stated = _number(fields, "quality")
         _place(sentence, fields, int(stated) if stated >= 0 else _quality(fields.get("posMode", ""), 0))
         separation_m, satellites = _number(fields, "sep"), _positive(fields, "numSV")
+        if math.isnan(separation_m) and sentence.quality:  # the altitude is still above the sea
+            separation_m = _geoid_height_m(round(sentence.lat_deg, 2), round(sentence.lon_deg, 2))
         sentence.values = {
-            "h_ell_m": _number(fields, "alt") + (0 if math.isnan(separation_m) else separation_m),
+            "h_ell_m": _number(fields, "alt") + separation_m,
             "hdop": _positive(fields, "HDOP"),
             "satellites": int(satellites) if satellites < 1000 else 0,
         }

@@ -3,20 +3,20 @@
 from collections import deque
 from dataclasses import dataclass, field
 
-from ice_ros.formats.receivers.calendar import Calendar
-from ice_ros.formats.receivers.framing import BadFrameError, Counts
-from ice_ros.formats.receivers.navigation import MOSCOW_AHEAD_OF_UTC_S, Navigation
-from ice_ros.formats.receivers.rtcm import messages as rtcm_messages
+from ice_ros.formats.receivers.cells import Cells
+from ice_ros.formats.receivers.checks import BadFrameError, crc24q
+from ice_ros.formats.receivers.navigation import MOSCOW_AHEAD_OF_UTC_S
+from ice_ros.formats.receivers.protocol import BAD, INCOMPLETE, Decoder, Receiver
+from ice_ros.formats.receivers.rtcm import messages, observations
 from ice_ros.formats.receivers.rtcm.epochs import EpochAssembler
-from ice_ros.formats.receivers.rtcm.messages import Msm
-from ice_ros.formats.receivers.stations import Stations, Verdict
+from ice_ros.formats.receivers.rtcm.observations import LegacyReader, Observations
+from ice_ros.formats.receivers.stations import Verdict
 from ice_ros.gnss.ephemeris import LeapSeconds
 from ice_ros.gnss.epoch import Epoch
-from ice_ros.gnss.signals import System
+from ice_ros.gnss.signals import SPEED_OF_LIGHT_MPS, System
 from ice_ros.gnss.time import BEIDOU_BEHIND_GPS_S, DAY_S, WEEK_S, GpsTime
 
 MAX_HELD_MESSAGES = 3000  # ten minutes of five systems at 1 Hz
-_OLD_OBSERVATIONS = (*range(1001, 1005), *range(1009, 1013))
 _ON_GPS_TIME = (System.GPS, System.GALILEO, System.QZSS)
 _GPS_EPOCH_MJD = 44244
 _LEAP_VOTES = 3
@@ -24,44 +24,60 @@ _LEAP_VOTES = 3
 
 @dataclass(slots=True)
 class _Sender:
-    held: deque[Msm] = field(default_factory=lambda: deque(maxlen=MAX_HELD_MESSAGES))
+    held: deque[Observations] = field(default_factory=lambda: deque(maxlen=MAX_HELD_MESSAGES))
     assembler: EpochAssembler = field(default_factory=EpochAssembler)
-    previous: Msm | None = None
+    legacy: LegacyReader = field(default_factory=LegacyReader)
+    msm_systems: set[System | None] = field(default_factory=set)
+    previous: Observations | None = None
     leap_votes: deque[int] = field(default_factory=lambda: deque(maxlen=_LEAP_VOTES))
     is_in_use: bool = False
     awaits_week: bool = False
     beidou_keeps_its_own_time: bool = False
 
 
-class RtcmDecoder:
-    def __init__(self, calendar: Calendar, navigation: Navigation, stations: Stations, counts: Counts) -> None:
-        self.has_old_observations = False
-        self._calendar, self._navigation, self._stations, self._counts = calendar, navigation, stations, counts
-        self._senders: dict[int, _Sender] = {}
-        self._glonass_channels: dict[int, int] = {}
+class RtcmDecoder(Decoder):
+    NAME = "RTCM 3"
+    START = rb"\xd3[\x00-\x03]"
 
-    def decode(self, payload: bytes) -> list[Epoch]:
-        """Raises BadFrameError. Ephemerides go to the Navigation."""
+    def __init__(self, receiver: Receiver) -> None:
+        super().__init__(receiver)
+        self._calendar, self._navigation, self._stations = receiver.calendar, receiver.navigation, receiver.stations
+        self._senders: dict[int, _Sender] = {}
+        self._glonass_biases_m: dict[int, dict[str, float]] = {}  # by station
+        self._has_partial_ranges = False
+
+    @staticmethod
+    def frame_length(buffer: bytes, start: int) -> int:
+        if len(buffer) < start + 3:
+            return INCOMPLETE
+        length = 6 + 256 * buffer[start + 1] + buffer[start + 2]
+        if len(buffer) < start + length:
+            return INCOMPLETE
+        return BAD if crc24q(buffer[start : start + length]) else length
+
+    def decode(self, frame: bytes) -> list[Epoch]:
+        payload = frame[3:-3]
         kind = int.from_bytes(payload[:2]) >> 4
-        if rtcm_messages.is_msm(kind):
-            return self._measurements(rtcm_messages.read_msm_header(payload))
-        if kind in rtcm_messages.EPHEMERIDES:
-            if broadcast := rtcm_messages.read_ephemeris(kind, payload):
-                if "channel" in broadcast.fields and broadcast.is_plausible:
-                    self._glonass_channels[broadcast.satellite] = int(broadcast.fields["channel"])
+        if observations.is_observations(kind):
+            return self._measurements(observations.read_header(payload))
+        if kind in messages.EPHEMERIDES:
+            if broadcast := messages.read_ephemeris(kind, payload):
                 self._navigation.add(broadcast)
         elif kind in (1005, 1006):
-            fields = rtcm_messages.parse(payload)
+            fields = messages.parse(payload)
             position_m = (fields["DF025"], fields["DF026"], fields["DF027"])
             self._stations.announce(fields["DF003"], position_m, is_virtual=bool(fields["DF141"]))
         elif kind == 1013:
-            fields = rtcm_messages.parse(payload)
+            fields = messages.parse(payload)
             days = (fields["DF051"] - _GPS_EPOCH_MJD) % 2**16  # the field overflows in 2038
             if fields["DF051"] and fields["DF052"] <= DAY_S:
                 utc = GpsTime.normalised(0, days * DAY_S + fields["DF052"])
                 self._calendar.suggest(utc.shifted(utc.leap_s))
-        elif kind in _OLD_OBSERVATIONS:
-            self.has_old_observations = True
+        elif kind == 1230:
+            station, biases_m = observations.read_glonass_biases(payload)
+            if biases_m != self._glonass_biases_m.get(station, {}) and station in self._senders:
+                self._senders[station].assembler.maker.slip(System.GLONASS)
+            self._glonass_biases_m[station] = biases_m
         return []
 
     def finish(self) -> list[Epoch]:
@@ -84,28 +100,37 @@ class RtcmDecoder:
             )
         return found
 
-    def _measurements(self, msm: Msm) -> list[Epoch]:
-        self.has_old_observations |= msm.level < 4
-        self._stations.measure(msm.station, msm.system, msm.time_ms)
-        if msm.station not in self._senders:
+    def obstacles(self) -> list[str]:
+        return [
+            "RTCM 1001, 1003, 1009, 1011 and MSM1 to MSM3 leave out the whole milliseconds of each range, and are not "
+            "read: have the receiver send MSM7, or 1004 and 1012"
+        ] * self._has_partial_ranges
+
+    def _measurements(self, message: Observations) -> list[Epoch]:
+        self._has_partial_ranges |= not message.has_whole_ranges
+        self._receiver.has_prospect = True
+        self._stations.measure(message.station, message.system, message.time_ms)
+        if message.station not in self._senders:
             self._senders = {number: sender for number, sender in self._senders.items() if number in self._stations}
-            self._senders[msm.station] = _Sender()
-        sender = self._senders[msm.station]
-        verdict = self._stations.judge(msm.station)
+            self._senders[message.station] = _Sender()
+        sender = self._senders[message.station]
+        verdict = self._stations.judge(message.station)
         if verdict is Verdict.BASE:
             sender.held.clear()
             sender.awaits_week = False
             return []
-        self._learn_leap(sender, msm)
-        sender.held.append(msm)
+        self._learn_leap(sender, message)
+        if message.is_usable and not message.is_legacy:
+            sender.msm_systems.add(message.system)
+        sender.held.append(message)
         return self._release(sender) if verdict is Verdict.VEHICLE else []
 
-    def _learn_leap(self, sender: _Sender, msm: Msm) -> None:
+    def _learn_leap(self, sender: _Sender, message: Observations) -> None:
         """GLONASS messages are stamped in UTC, so a neighbour in the same epoch gives the leap seconds away."""
-        previous, sender.previous = sender.previous, msm
+        previous, sender.previous = sender.previous, message
         if previous is None or not previous.more_follow:
             return
-        glonass, other = (msm, previous) if msm.system == System.GLONASS else (previous, msm)
+        glonass, other = (message, previous) if message.system == System.GLONASS else (previous, message)
         if glonass.system == System.GLONASS and other.system in _ON_GPS_TIME:
             sender.leap_votes.append((other.time_ms - glonass.time_ms + 1000 * MOSCOW_AHEAD_OF_UTC_S) % (1000 * DAY_S))
             leap_s, rest_ms = divmod(sender.leap_votes[0], 1000)
@@ -114,7 +139,7 @@ class RtcmDecoder:
 
     def _release(self, sender: _Sender) -> list[Epoch]:
         if not sender.is_in_use:
-            newest = next((msm for msm in reversed(sender.held) if msm.system is not None and msm.level >= 4), None)
+            newest = next((message for message in reversed(sender.held) if message.is_usable), None)
             if newest is None:
                 return []
             # The newest is the one that the latest ephemeris can date; the others then follow from it.
@@ -126,31 +151,45 @@ class RtcmDecoder:
             sender.is_in_use = True
         epochs = []
         while sender.held:
-            msm = sender.held.popleft()
+            message = sender.held.popleft()
+            # Casters often send both kinds, whose phases differ by whole cycles.
+            is_used = message.is_usable and not (message.is_legacy and message.system in sender.msm_systems)
             try:
-                cells = rtcm_messages.read_cells(msm, self._glonass_channels)
+                cells = self._cells(message, sender) if is_used else {}
             except BadFrameError:
-                self._counts.bad_frames += 1
+                self._receiver.late_bad_frames += 1
                 continue
-            time = self._time_of(msm, sender) if msm.system is not None and msm.level >= 4 else None
-            epochs += sender.assembler.add(time, cells, more_follow=msm.more_follow)
+            time = self._time_of(message, sender) if is_used else None
+            epochs += sender.assembler.add(time, cells, more_follow=message.more_follow)
         return [] if sender.assembler.has_two_receivers else epochs
 
-    def _precedes_last_fix(self, msm: Msm, sender: _Sender) -> bool:
+    def _cells(self, message: Observations, sender: _Sender) -> Cells:
+        cells = (
+            sender.legacy.read(message)
+            if message.is_legacy
+            else observations.read_msm(message, self._navigation.glonass_channels)
+        )
+        if message.system == System.GLONASS and (biases_m := self._glonass_biases_m.get(message.station)):
+            for key, cell in cells.items():
+                bias_cycles = biases_m.get(key[1], 0.0) * cell.frequency_hz / SPEED_OF_LIGHT_MPS
+                cells[key] = cell._replace(phase_cycles=cell.phase_cycles + bias_cycles)
+        return cells
+
+    def _precedes_last_fix(self, message: Observations, sender: _Sender) -> bool:
         fix_time = self._stations.last_fix_time
-        time = fix_time and self._time_of(msm, sender)
+        time = fix_time and self._time_of(message, sender)
         return bool(fix_time and time and time < fix_time)
 
-    def _time_of(self, msm: Msm, sender: _Sender) -> GpsTime | None:
-        calendar, tow_ms = self._calendar, msm.time_ms
-        if msm.system == System.GLONASS:
+    def _time_of(self, message: Observations, sender: _Sender) -> GpsTime | None:
+        calendar, tow_ms = self._calendar, message.time_ms
+        if message.system == System.GLONASS:
             tow_ms -= 1000 * MOSCOW_AHEAD_OF_UTC_S
-            if msm.weekday is None:
+            if message.weekday is None:
                 alone = all(held.system == System.GLONASS for held in sender.held)
                 time = calendar.date_utc_time_of_day(tow_ms / 1000, stand_in=alone)
                 return time and GpsTime(time.week, round(time.tow_s * 1000) / 1000)
-            tow_ms += 1000 * (msm.weekday * DAY_S + (calendar.leap_s(calendar.now) if calendar.now else 0))
-        elif msm.system == System.BEIDOU:
+            tow_ms += 1000 * (message.weekday * DAY_S + (calendar.leap_s(calendar.now) if calendar.now else 0))
+        elif message.system == System.BEIDOU:
             # Before the standard was settled, some receivers stamped BeiDou in GPS time.
             open_ms = sender.assembler.open_time and round(sender.assembler.open_time.tow_s * 1000)
             if tow_ms != open_ms or sender.beidou_keeps_its_own_time:

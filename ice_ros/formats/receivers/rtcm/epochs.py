@@ -1,15 +1,8 @@
-"""Joins one station's dated MSM into epochs."""
+"""Joins one station's dated messages into epochs."""
 
-import itertools
-from typing import TypeAlias
-
-import numpy as np
-
-from ice_ros.formats.receivers.rtcm.messages import Cell
-from ice_ros.gnss.epoch import MAX_SIGNALS_PER_EPOCH, Epoch
+from ice_ros.formats.receivers.cells import Cells, EpochMaker
+from ice_ros.gnss.epoch import Epoch
 from ice_ros.gnss.time import GpsTime
-
-Cells: TypeAlias = dict[tuple[int, str], Cell]
 
 _REMEMBERED_EPOCHS = 64
 _SAME_RANGE_M = 0.1  # MSM4 rounds a range to 2 cm
@@ -21,9 +14,9 @@ class EpochAssembler:
 
     def __init__(self) -> None:
         self.open_time: GpsTime | None = None
+        self.maker = EpochMaker()
         self._recent: dict[GpsTime, Cells] = {}
         self._last_time: GpsTime | None = None
-        self._lock_times_s: dict[tuple[int, str], float] = {}
         self._ends_are_marked = True
         self._distrusted_epochs = 0
 
@@ -61,23 +54,4 @@ class EpochAssembler:
         if self.has_two_receivers:
             self._distrusted_epochs -= 1
             return []
-        cells = dict(itertools.islice(self._recent[time].items(), MAX_SIGNALS_PER_EPOCH))
-        frequency, code, phase, doppler, cn0, lock, half_cycle = (
-            np.array(list(cells.values()), float).reshape(-1, len(Cell._fields)).T.copy()
-        )
-        earlier_lock = np.array([self._lock_times_s.get(key, 0.0) for key in cells])
-        self._lock_times_s.update(zip(cells, lock.tolist(), strict=True))
-        epoch = Epoch(
-            time=time,
-            satellite=np.array([satellite for satellite, _ in cells], np.int64),
-            signal=np.array([signal for _, signal in cells], "U2"),
-            frequency_hz=frequency,
-            pseudorange_m=code,
-            phase_cycles=phase,
-            doppler_hz=doppler,
-            cn0_dbhz=cn0,
-            lock_time_s=lock,
-            lost_lock=(lock == 0) | (lock < earlier_lock),
-            half_cycle_unknown=half_cycle > 0,
-        )
-        return [epoch]
+        return [self.maker.epoch(time, self._recent[time])]

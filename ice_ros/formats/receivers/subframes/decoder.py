@@ -1,25 +1,24 @@
-"""Collects the subframes in RXM-SFRBX into consistent sets of navigation data."""
+"""Collects the satellites' subframes, from any receiver, into consistent sets of navigation data."""
 
-import struct
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
-from ice_ros.formats.receivers import ubx
 from ice_ros.formats.receivers.bit_layout import Fields, Layout, bit_slice
-from ice_ros.formats.receivers.framing import BadFrameError
-from ice_ros.formats.receivers.navigation import Broadcast
-from ice_ros.formats.receivers.subframes import layouts, parity
+from ice_ros.formats.receivers.checks import BadFrameError
+from ice_ros.formats.receivers.navigation import Broadcast, Heard
+from ice_ros.formats.receivers.subframes import layouts
 from ice_ros.gnss.ephemeris import Klobuchar, LeapSeconds
-from ice_ros.gnss.signals import System, satellite_id, system_of
-from ice_ros.gnss.time import BEIDOU_BEHIND_GPS_S, GpsTime
+from ice_ros.gnss.orbits import is_beidou_geo
+from ice_ros.gnss.signals import System, system_of
+from ice_ros.gnss.time import BEIDOU_BEHIND_GPS_S, WEEK_S, GpsTime
 
-Heard: TypeAlias = Broadcast | Klobuchar | LeapSeconds
-
-_SYSTEMS = {gnss_id: system for system, gnss_id in ubx.GNSS_IDS.items()}
 _PART_LIFE_S = 600  # far less than the time after which an issue number may be used again
 _GLONASS_PART_LIFE_S = 20  # less than a frame
 _FRAME_S = 30
+_BCNAV2_MESSAGE_S = 3
+_BEIDOU_MEO = 3
+_NO_DELAY_S, _NO_ACCURACY = -(2.0**-23), -16  # in CNAV
 
 
 @dataclass(slots=True)
@@ -54,11 +53,6 @@ class _Parts:
         return fields if len({value for name, value in fields.items() if name.startswith("issue")}) <= 1 else None
 
 
-def is_beidou_geostationary(satellite: int) -> bool:
-    """These send D2; the others send D1."""
-    return not 6 <= satellite % 100 <= 58
-
-
 def _checked(data: int | None) -> int:
     if data is None:
         raise BadFrameError
@@ -70,44 +64,31 @@ def _leap_seconds(fields: Fields, offset_s: int = 0) -> list[Heard]:
     return [LeapSeconds(int(fields["leap_s"]) + offset_s)] if fields["leap_s"] == fields["next_leap_s"] else []
 
 
+def _bcnav(satellite: int, fields: Fields) -> list[Heard]:
+    axis_m = layouts.CNAV_AXES_M["MEO" if fields["orbit_type"] == _BEIDOU_MEO else "IGSO"] + fields["delta_a"]
+    # The accuracy indices have no published meaning.
+    return [Broadcast(satellite, fields | {"sqrt_a": math.sqrt(axis_m), "accuracy": 0}, cnav=True)]
+
+
 class SubframeDecoder:
-    """Parts may come in any order and on any of a satellite's signals, so a set is ready as early as it can be."""
+    """Parts may come in any order and on any of a satellite's signals, so a set is ready as early as it can be.
+
+    Each method takes one part's data bits, as `parity` gives them, and gives what that part completes. None stands for
+    a part that failed its check, and raises BadFrameError.
+    """
 
     def __init__(self) -> None:
-        self._parts: dict[tuple[int, bool], _Parts] = {}  # by satellite, and whether F/NAV
+        self._parts: dict[tuple[int, str], _Parts] = {}  # by satellite and message
         self._has_gps_ionosphere = False
 
-    def decode(self, payload: bytes, now: GpsTime | None) -> list[Heard]:
-        """What this SFRBX payload completes. Messages that we do not read, such as CNAV, give nothing."""
-        if len(payload) < 8 or len(payload) != 8 + 4 * payload[4]:
-            raise BadFrameError
-        gnss_id, number, signal_id, freq_id, count = payload[:5]
-        system = _SYSTEMS.get(gnss_id)
-        if system is None or not 1 <= number <= ubx.HIGHEST_NUMBER[system]:
-            return []
-        satellite = satellite_id(system, number)
-        words = struct.unpack_from(f"<{count}I", payload, 8)
-        # The M8, and some drivers, leave the signal id at zero; the preambles then tell the messages apart.
-        if system in (System.GPS, System.QZSS) and signal_id in (0, 12) and count == 10:
-            return self._lnav(satellite, words, now)
-        if system == System.GALILEO and signal_id in (0, 1, 5) and count in (8, 9):
-            return self._inav(satellite, words, now)
-        if system == System.GALILEO and signal_id == 3 and count >= 8:
-            return self._fnav(satellite, words, now)
-        if system == System.BEIDOU and signal_id in (0, 1, 2, 3, 4, 10) and count == 10:
-            return self._beidou(satellite, words, now)
-        if system == System.GLONASS and count == 4:
-            return self._glonass(satellite, words, freq_id - ubx.GLONASS_CHANNEL_OFFSET, now)
-        return []
+    def _parts_of(self, satellite: int, message: str = "") -> _Parts:
+        return self._parts.setdefault((satellite, message), _Parts())
 
-    def _parts_of(self, satellite: int, *, fnav: bool = False) -> _Parts:
-        return self._parts.setdefault((satellite, fnav), _Parts())
-
-    def _lnav(self, satellite: int, words: tuple[int, ...], now: GpsTime | None) -> list[Heard]:
-        if words[0] >> 22 & 0xFF != layouts.LNAV_PREAMBLE:
-            return []
-        data = _checked(parity.unpack_lnav(words))
+    def lnav(self, satellite: int, data: int | None, now: GpsTime | None) -> list[Heard]:
+        data = _checked(data)
         header = layouts.LNAV_HEADER.decode(data, 240)
+        if header["preamble"] != layouts.LNAV_PREAMBLE:
+            return []
         if header["subframe"] in (4, 5):
             return self._ionosphere(layouts.LNAV_IONOSPHERE.decode(data), system_of(satellite))
         parts = self._parts_of(satellite)
@@ -125,10 +106,33 @@ class SubframeDecoder:
             heard.append(Klobuchar(alpha, (page["beta0"], page["beta1"], page["beta2"], page["beta3"])))
         return heard
 
-    def _inav(self, satellite: int, words: tuple[int, ...], now: GpsTime | None) -> list[Heard]:
-        if words[0] >> 30 & 1:  # an alert page
+    def cnav(self, satellite: int, data: int | None, now: GpsTime | None) -> list[Heard]:
+        data = _checked(data)
+        header = layouts.CNAV_HEADER.decode(data >> layouts.CNAV_BODY_BITS)
+        if header["kind"] not in layouts.CNAV_KINDS or header["number"] != satellite % 100:
             return []
-        data = _checked(parity.unpack_inav(words))
+        parts = self._parts_of(satellite, "CNAV")
+        parts.put(int(header["kind"]), _Part(data, now, (header["next_tow_s"] - 6) % WEEK_S))
+        fields = parts.decode(layouts.CNAV_EPHEMERIS, ((kind, layouts.CNAV_BODY_BITS) for kind in layouts.CNAV_KINDS))
+        if not fields or not fields["toe"] == fields["toe_2"] == fields["toc"]:
+            return []
+        tgd_s, l1_s, l5_s = (
+            0.0 if fields[name] == _NO_DELAY_S else fields[name] for name in ("tgd_s", "l1_isc_s", "l5_isc_s")
+        )
+        fields |= {
+            "sqrt_a": math.sqrt(layouts.CNAV_AXES_M[system_of(satellite).name] + fields["delta_a"]),
+            "omega_dot": fields["omega_dot"] + layouts.CNAV_OMEGA_DOT_RADPS,
+            "issue": fields["toe"] // 300,
+            "health": 32 * fields["l1_unhealthy"],  # LNAV's bit for the whole satellite
+            "accuracy": 15 if fields["accuracy"] == _NO_ACCURACY else max(fields["accuracy"], 0),
+            "tgd_s": tgd_s - l1_s,
+            "tgd2_s": tgd_s - l5_s,
+            "sent_tow_s": parts.by_number[10].sent,
+        }
+        return [Broadcast(satellite, fields, cnav=True)]
+
+    def inav(self, satellite: int, data: int | None, now: GpsTime | None) -> list[Heard]:
+        data = _checked(data)
         number = data >> layouts.INAV_BODY_BITS
         if number == 6:
             return _leap_seconds(layouts.INAV_UTC.decode(data))
@@ -139,23 +143,22 @@ class SubframeDecoder:
         fields = parts.decode(layouts.INAV_EPHEMERIS, ((word, layouts.INAV_BODY_BITS) for word in range(1, 6)))
         return [Broadcast(satellite, fields)] if fields and fields["number"] == satellite % 100 else []
 
-    def _fnav(self, satellite: int, words: tuple[int, ...], now: GpsTime | None) -> list[Heard]:
-        data = _checked(parity.unpack_fnav(words))
+    def fnav(self, satellite: int, data: int | None, now: GpsTime | None) -> list[Heard]:
+        data = _checked(data)
         number = data >> layouts.FNAV_BODY_BITS
         if not 1 <= number <= 4:
             return []
-        parts = self._parts_of(satellite, fnav=True)
+        parts = self._parts_of(satellite, "F/NAV")
         parts.put(number, _Part(data, now, 0))
         fields = parts.decode(layouts.FNAV_EPHEMERIS, ((page, layouts.FNAV_BODY_BITS) for page in range(1, 5)))
         return [Broadcast(satellite, fields, fnav=True)] if fields and fields["number"] == satellite % 100 else []
 
-    def _beidou(self, satellite: int, words: tuple[int, ...], now: GpsTime | None) -> list[Heard]:
-        if words[0] >> 19 & 0x7FF != layouts.BEIDOU_PREAMBLE:
-            return []
-        data = _checked(parity.unpack_beidou(words))
+    def beidou(self, satellite: int, data: int | None, now: GpsTime | None) -> list[Heard]:
+        """D2 from the geostationary satellites, and D1 from the others."""
+        data = _checked(data)
         header = layouts.BEIDOU_HEADER.decode(data, layouts.BEIDOU_BITS)
         number = int(header["subframe"])
-        d2 = is_beidou_geostationary(satellite)
+        d2 = is_beidou_geo(satellite)
         if number == 5:
             page = layouts.BEIDOU_UTC.decode(data, layouts.BEIDOU_BITS)
             return _leap_seconds(page, BEIDOU_BEHIND_GPS_S) if page["page"] == (102 if d2 else 10) else []
@@ -176,17 +179,42 @@ class SubframeDecoder:
             return []
         return [Broadcast(satellite, fields | {"sent_tow_s": sent[0]})]
 
-    def _glonass(self, satellite: int, words: tuple[int, ...], channel: int, now: GpsTime | None) -> list[Heard]:
-        data = _checked(parity.unpack_glonass(words))
+    def bcnav1(self, satellite: int, subframe: int, data: int | None, now: GpsTime | None) -> list[Heard]:
+        """Subframe 2 has the orbit, and every page of subframe 3 begins with the health."""
+        data = _checked(data)
+        parts = self._parts_of(satellite, "B-CNAV1")
+        parts.put(subframe, _Part(data if subframe == 2 else data >> (layouts.BCNAV1_PAGE_BITS - 32), now, 0))
+        fields = parts.decode(layouts.BCNAV1_EPHEMERIS, ((2, layouts.BCNAV1_ORBIT_BITS - 24), (3, 8)))
+        return _bcnav(satellite, fields) if fields else []
+
+    def bcnav2(self, satellite: int, data: int | None, now: GpsTime | None) -> list[Heard]:
+        data = _checked(data)
+        header = layouts.BCNAV2_HEADER.decode(data >> layouts.BCNAV2_BODY_BITS)
+        if header["kind"] not in layouts.CNAV_KINDS or header["number"] != satellite % 100:
+            return []
+        parts = self._parts_of(satellite, "B-CNAV2")
+        parts.put(int(header["kind"]), _Part(data, now, header["sent_tow_s"]))
+        fields = parts.decode(
+            layouts.BCNAV2_EPHEMERIS, ((kind, layouts.BCNAV2_BODY_BITS) for kind in layouts.CNAV_KINDS)
+        )
+        # Message 11 has no issue number, so it must be the one that followed message 10.
+        if not fields or parts.by_number[11].sent - parts.by_number[10].sent != _BCNAV2_MESSAGE_S:
+            return []
+        return _bcnav(satellite, fields | {"sent_tow_s": parts.by_number[10].sent})
+
+    def glonass(
+        self, satellite: int, data: int | None, now: GpsTime | None, channel: int, frame: int = 0
+    ) -> list[Heard]:
+        data = _checked(data)
         number = data >> layouts.GLONASS_BODY_BITS
         parts = self._parts_of(satellite)
         # Strings have no issue number: keep only those that lead up to this one, in the frame that the receiver names.
         parts.by_number = {
-            earlier: part for earlier, part in parts.by_number.items() if earlier < number and part.sent == words[3]
+            earlier: part for earlier, part in parts.by_number.items() if earlier < number and part.sent == frame
         }
         if number > 4:
             return []
-        parts.put(number, _Part(data, now, words[3]), _GLONASS_PART_LIFE_S)
+        parts.put(number, _Part(data, now, frame), _GLONASS_PART_LIFE_S)
         fields = parts.decode(
             layouts.GLONASS_EPHEMERIS, ((string, layouts.GLONASS_BODY_BITS) for string in (1, 2, 3, 4))
         )

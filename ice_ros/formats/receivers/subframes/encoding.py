@@ -1,15 +1,21 @@
 """Navigation data as the RXM-SFRBX messages that a receiver would give, for simulation and replay."""
 
-import bisect
 import struct
 from collections.abc import Sequence
 
 from ice_ros.formats.receivers import ubx
 from ice_ros.formats.receivers.bit_layout import Fields, bit_slice
-from ice_ros.formats.receivers.navigation import GALILEO_WEEK_OFFSET, MOSCOW_AHEAD_OF_UTC_S, ORBIT_FIELDS, SISA_M, URA_M
+from ice_ros.formats.receivers.navigation import (
+    GALILEO_WEEK_OFFSET,
+    MOSCOW_AHEAD_OF_UTC_S,
+    ORBIT_FIELDS,
+    SISA_M,
+    URA_M,
+    accuracy_index,
+)
 from ice_ros.formats.receivers.subframes import layouts, parity
-from ice_ros.formats.receivers.subframes.decoder import is_beidou_geostationary
 from ice_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar
+from ice_ros.gnss.orbits import is_beidou_geo
 from ice_ros.gnss.signals import System, satellite_id, system_of
 from ice_ros.gnss.time import BEIDOU_BEHIND_GPS_S, BEIDOU_WEEK_OFFSET, DAY_S, GpsTime
 
@@ -21,6 +27,8 @@ def sfrbx_payloads(record: KeplerEphemeris | GlonassEphemeris | Klobuchar, sent:
     if isinstance(record, GlonassEphemeris):
         return _glonass(record, sent)
     system = system_of(record.satellite)
+    if record.cnav:
+        return _bcnav2(record, sent) if system == System.BEIDOU else _cnav(record, sent)
     if system == System.GALILEO:
         return _galileo(record, sent)
     return _beidou(record, sent) if system == System.BEIDOU else _lnav(record, sent)
@@ -40,9 +48,12 @@ def _frame_start_s(time: GpsTime) -> float:
 
 
 def _kepler_fields(ephemeris: KeplerEphemeris, accuracies_m: Sequence[float], behind_s: int = 0) -> Fields:
-    accuracy = bisect.bisect_left(accuracies_m, ephemeris.accuracy_m * 0.985)  # RINEX writes 2.8 as 2.83, too
+    accuracy = accuracy_index(ephemeris.accuracy_m, accuracies_m)
     return {
-        **{name: getattr(ephemeris, name) for name in (*ORBIT_FIELDS, "tgd_s", "tgd2_s", "health")},
+        **{
+            name: getattr(ephemeris, name)
+            for name in (*ORBIT_FIELDS, "tgd_s", "tgd2_s", "health", "a_dot", "delta_n_dot")
+        },
         **dict.fromkeys(("issue", "issue_2", "issue_3", "issue_4"), ephemeris.issue),
         "toe": ephemeris.toe.shifted(-behind_s).tow_s,
         "toc": ephemeris.toc.shifted(-behind_s).tow_s,
@@ -59,6 +70,42 @@ def _lnav(ephemeris: KeplerEphemeris, sent: GpsTime) -> list[bytes]:
     joined = layouts.LNAV_EPHEMERIS.encode(_kepler_fields(ephemeris, URA_M) | {"week": sent.week})
     bodies = _cut(joined, [layouts.LNAV_BODY_BITS] * 3)
     return [_lnav_subframe(ephemeris.satellite, number, body, sent) for number, body in enumerate(bodies, 1)]
+
+
+def _cnav(ephemeris: KeplerEphemeris, sent: GpsTime) -> list[bytes]:
+    system = system_of(ephemeris.satellite)
+    fields = _kepler_fields(ephemeris, URA_M)
+    fields |= {
+        "week": sent.week,
+        "toe_2": fields["toe"],
+        "accuracy": fields["accuracy"] % 16,
+        "l1_unhealthy": ephemeris.health != 0,
+        "delta_a": ephemeris.sqrt_a**2 - layouts.CNAV_AXES_M[system.name],
+        "omega_dot": ephemeris.omega_dot - layouts.CNAV_OMEGA_DOT_RADPS,
+        "l5_isc_s": ephemeris.tgd_s - ephemeris.tgd2_s,
+    }
+    width, payloads = layouts.CNAV_BODY_BITS, []
+    for at, body in enumerate(_cut(layouts.CNAV_EPHEMERIS.encode(fields), [width] * 3)):
+        header: Fields = {"preamble": layouts.LNAV_PREAMBLE, "number": ephemeris.satellite % 100}
+        header |= {"kind": layouts.CNAV_KINDS[at], "next_tow_s": _frame_start_s(sent) + 6 * (at + 1)}
+        words = parity.pack_crc(layouts.CNAV_HEADER.encode(header) << width | body, layouts.CNAV_BITS)
+        payloads.append(_payload(ephemeris.satellite, words, 6 if system == System.GPS else 8))
+    return payloads
+
+
+def _bcnav2(ephemeris: KeplerEphemeris, sent: GpsTime) -> list[bytes]:
+    sent = sent.shifted(-BEIDOU_BEHIND_GPS_S)
+    axis_m = ephemeris.sqrt_a**2
+    orbit, orbit_type = ("MEO", 3) if axis_m < 3.5e7 else ("IGSO", 2)
+    fields = _kepler_fields(ephemeris, URA_M, BEIDOU_BEHIND_GPS_S) | {"week": sent.week - BEIDOU_WEEK_OFFSET}
+    fields |= {"orbit_type": orbit_type, "delta_a": axis_m - layouts.CNAV_AXES_M[orbit]}
+    width, payloads = layouts.BCNAV2_BODY_BITS, []
+    for at, body in enumerate(_cut(layouts.BCNAV2_EPHEMERIS.encode(fields), [width] * 3)):
+        header: Fields = {"number": ephemeris.satellite % 100, "kind": layouts.CNAV_KINDS[at]}
+        header["sent_tow_s"] = _frame_start_s(sent) + 3 * at
+        words = parity.pack_crc(layouts.BCNAV2_HEADER.encode(header) << width | body, layouts.BCNAV2_BITS)
+        payloads.append(_payload(ephemeris.satellite, words, 8))
+    return payloads
 
 
 def _ionosphere(model: Klobuchar, sent: GpsTime) -> bytes:
@@ -86,7 +133,7 @@ def _galileo(ephemeris: KeplerEphemeris, sent: GpsTime) -> list[bytes]:
 
 def _beidou(ephemeris: KeplerEphemeris, sent: GpsTime) -> list[bytes]:
     sent = sent.shifted(-BEIDOU_BEHIND_GPS_S)
-    d2 = is_beidou_geostationary(ephemeris.satellite)
+    d2 = is_beidou_geo(ephemeris.satellite)
     layout, pieces = (layouts.D2_EPHEMERIS, layouts.D2_PIECES) if d2 else (layouts.D1_EPHEMERIS, layouts.D1_PIECES)
     fields = _kepler_fields(ephemeris, URA_M, BEIDOU_BEHIND_GPS_S) | {"week": sent.week - BEIDOU_WEEK_OFFSET}
     bodies = _cut(layout.encode(fields), [width for _, width in pieces.values()])

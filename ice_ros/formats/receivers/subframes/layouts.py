@@ -1,6 +1,7 @@
 """Where each value lies in the satellites' navigation messages, once the check bits are taken out.
 
-Sources: IS-GPS-200 20.3.3, Galileo OS SIS ICD 4.2 and 4.3, BeiDou B1I ICD 5.2 and 5.3, GLONASS ICD 4.4.
+Sources: IS-GPS-200 20.3.3 and 30.3.3, Galileo OS SIS ICD 4.2 and 4.3, BeiDou B1I ICD 5.2 and 5.3, BeiDou B1C and B2a
+ICDs 6.2, GLONASS ICD 4.4.
 A message's parts are joined end to end first, so that no field is split.
 """
 
@@ -8,7 +9,8 @@ from ice_ros.formats.receivers.bit_layout import Layout, sign_magnitude, signed,
 
 SEMICIRCLE_RAD = 3.1415926535898  # the ICDs' own value of pi
 
-_M0, _I0, _OMEGA0, _OMEGA = (signed(name, 32, 2**-31 * SEMICIRCLE_RAD) for name in ("m0", "i0", "omega0", "omega"))
+_ANGLES = [signed(name, 32, 2**-31 * SEMICIRCLE_RAD) for name in ("m0", "i0", "omega0", "omega")]
+_M0, _I0, _OMEGA0, _OMEGA = _ANGLES
 _DELTA_N = signed("delta_n", 16, 2**-43 * SEMICIRCLE_RAD)
 _OMEGA_DOT = signed("omega_dot", 24, 2**-43 * SEMICIRCLE_RAD)
 _I_DOT = signed("i_dot", 14, 2**-43 * SEMICIRCLE_RAD)
@@ -94,6 +96,49 @@ D2_EPHEMERIS = Layout(
     _B_CIC, _B_CIS, unsigned("toe", 17, 8), _I0, _B_CRC, _B_CRS, _OMEGA_DOT, _OMEGA0, _OMEGA, _I_DOT,
 )
 BEIDOU_UTC = Layout(spare(39), unsigned("page", 7), signed("leap_s", 8), signed("next_leap_s", 8))
+
+# CNAV and B-CNAV share the form of their orbit. Each length in bits counts the CRC, which the layouts leave out.
+CNAV_BITS, BCNAV1_ORBIT_BITS, BCNAV1_PAGE_BITS, BCNAV2_BITS = 300, 600, 264, 288
+CNAV_AXES_M = {"GPS": 26_559_710.0, "QZSS": 42_164_200.0, "MEO": 27_906_100.0, "IGSO": 42_162_200.0}
+CNAV_OMEGA_DOT_RADPS = -2.6e-9 * SEMICIRCLE_RAD  # GPS and QZSS send the difference from this
+_C_M0, _C_I0, _C_OMEGA0, _C_OMEGA = (angle._replace(bits=33, scale=angle.scale / 2) for angle in _ANGLES)
+_C_SHAPE = (
+    signed("delta_a", 26, 2**-9), signed("a_dot", 25, 2**-21), signed("delta_n", 17, 2**-44 * SEMICIRCLE_RAD),
+    signed("delta_n_dot", 23, 2**-57 * SEMICIRCLE_RAD), _C_M0, unsigned("e", 33, 2**-34), _C_OMEGA,
+)
+_C_WOBBLE = (
+    signed("i_dot", 15, 2**-44 * SEMICIRCLE_RAD), signed("cis", 16, 2**-30), signed("cic", 16, 2**-30),
+    signed("crs", 24, 2**-8), signed("crc", 24, 2**-8), signed("cus", 21, 2**-30), signed("cuc", 21, 2**-30),
+)
+CNAV_HEADER = Layout(
+    unsigned("preamble", 8), unsigned("number", 6), unsigned("kind", 6), unsigned("next_tow_s", 17, 6), spare(1),
+)
+CNAV_KINDS, CNAV_BODY_BITS = (10, 11, 30), 238
+CNAV_EPHEMERIS = Layout(
+    unsigned("week", 13), unsigned("l1_unhealthy", 1), spare(13), signed("accuracy", 5), unsigned("toe", 11, 300),
+    *_C_SHAPE, spare(5),
+    unsigned("toe_2", 11, 300), _C_OMEGA0, _C_I0, signed("omega_dot", 17, 2**-44 * SEMICIRCLE_RAD), *_C_WOBBLE,
+    spare(7),
+    spare(22), unsigned("toc", 11, 300), signed("af0", 26, 2**-35), signed("af1", 20, 2**-48),
+    signed("af2", 10, 2**-60), signed("tgd_s", 13, 2**-35), signed("l1_isc_s", 13, 2**-35), spare(26),
+    signed("l5_isc_s", 13, 2**-35), spare(84),
+)
+_BC_FIRST = (unsigned("issue", 8), unsigned("toe", 11, 300), unsigned("orbit_type", 2), *_C_SHAPE)
+_BC_SECOND = (_C_OMEGA0, _C_I0, signed("omega_dot", 19, 2**-44 * SEMICIRCLE_RAD), *_C_WOBBLE)
+_BC_CLOCK = (unsigned("toc", 11, 300), signed("af0", 25, 2**-34), signed("af1", 22, 2**-50), signed("af2", 11, 2**-66))
+_B1C_DELAY, _B2A_DELAY = signed("tgd_s", 12, 2**-34), signed("tgd2_s", 12, 2**-34)
+BCNAV1_EPHEMERIS = Layout(  # subframe 2, then the start of subframe 3
+    unsigned("week", 13), unsigned("sent_tow_s", 8, 3600), spare(2), unsigned("issue_2", 8), *_BC_FIRST, *_BC_SECOND,
+    *_BC_CLOCK, _B2A_DELAY, spare(12), _B1C_DELAY, spare(7),
+    spare(6), unsigned("health", 2),
+)
+BCNAV2_HEADER = Layout(unsigned("number", 6), unsigned("kind", 6), unsigned("sent_tow_s", 18, 3))
+BCNAV2_BODY_BITS = 234
+BCNAV2_EPHEMERIS = Layout(
+    unsigned("week", 13), spare(10), *_BC_FIRST,
+    unsigned("health", 2), spare(10), *_BC_SECOND,
+    spare(12), *_BC_CLOCK, spare(2), unsigned("issue_2", 8), _B2A_DELAY, spare(86), _B1C_DELAY, spare(33),
+)
 
 # GLONASS: a string is an idle bit, a 4-bit number, a body and 8 check bits.
 GLONASS_BODY_BITS = 72

@@ -1,4 +1,4 @@
-"""The check bits of the four systems' navigation messages, in the 32-bit words that u-blox delivers.
+"""The check bits of the systems' navigation messages, in the 32-bit words that u-blox delivers.
 
 Each `unpack` gives the data bits, or None where the check fails; each `pack` is its inverse.
 """
@@ -6,7 +6,7 @@ Each `unpack` gives the data bits, or None where the check fails; each `pack` is
 from collections.abc import Sequence
 
 from ice_ros.formats.receivers.bit_layout import bit_slice
-from ice_ros.formats.receivers.framing import crc24q
+from ice_ros.formats.receivers.checks import crc24q
 
 # IS-GPS-200 table 20-XIV: the bits that each parity bit sums, of D29*, D30* and d1 to d24.
 _LNAV_SUMS = tuple(
@@ -28,14 +28,14 @@ _HAMMING_SUMS = tuple(
 )
 
 
-def _join(words: Sequence[int]) -> int:
+def join_words(words: Sequence[int]) -> int:
     joined = 0
     for word in words:
         joined = joined << 32 | word
     return joined
 
 
-def _split(value: int, count: int) -> list[int]:
+def split_words(value: int, count: int) -> list[int]:
     return [bit_slice(value, 32 * count, 32 * index, 32) for index in range(count)]
 
 
@@ -71,7 +71,7 @@ def pack_lnav(data: int) -> list[int]:
 
 def unpack_inav(words: Sequence[int]) -> int | None:
     """The 128-bit word in an even and an odd page part, of four 32-bit words each. None for an alert page too."""
-    even, odd = _join(words[:4]) >> 14, _join(words[4:8]) >> 22
+    even, odd = join_words(words[:4]) >> 14, join_words(words[4:8]) >> 22
     if even >> 112 != 0b00 or odd >> 104 != 0b10 or crc24q((even << 106 | odd).to_bytes(28)):
         return None
     return even << 16 | bit_slice(odd, 106, 2, 16)
@@ -80,17 +80,16 @@ def unpack_inav(words: Sequence[int]) -> int | None:
 def pack_inav(data: int) -> list[int]:
     even, odd = data >> 16, (0b10 << 16 | data & 0xFFFF) << 64
     crc = crc24q((even << 82 | odd).to_bytes(25))
-    return _split(even << 14, 4) + _split((odd << 24 | crc) << 22, 4)
+    return split_words(even << 14, 4) + split_words((odd << 24 | crc) << 22, 4)
 
 
 def unpack_fnav(words: Sequence[int]) -> int | None:
     """214 bits."""
-    page = _join(words[:8]) >> 18
-    return None if crc24q(page.to_bytes(30)) else page >> 24
+    return unpack_crc(words[:8], 238)
 
 
 def pack_fnav(data: int) -> list[int]:
-    return _split((data << 24 | crc24q(data.to_bytes(27))) << 18, 8)
+    return pack_crc(data, 238)
 
 
 def _bch(data: int) -> int:
@@ -129,9 +128,23 @@ def _hamming(data: int) -> int:
 
 def unpack_glonass(words: Sequence[int]) -> int | None:
     """77 bits."""
-    string = _join(words[:3]) >> 11
+    string = join_words(words[:3]) >> 11
     return string >> 8 if _hamming(string >> 8) == string & 255 else None
 
 
 def pack_glonass(data: int) -> list[int]:
-    return _split((data << 8 | _hamming(data)) << 11, 3)
+    return split_words((data << 8 | _hamming(data)) << 11, 3)
+
+
+def checked_by_crc(message: int, bits: int) -> int | None:
+    """The data of a message of this many bits, the last 24 of which are its CRC."""
+    return None if crc24q(message.to_bytes(-(-bits // 8))) else message >> 24
+
+
+def unpack_crc(words: Sequence[int], bits: int) -> int | None:
+    return checked_by_crc(join_words(words) >> (32 * len(words) - bits), bits)
+
+
+def pack_crc(data: int, bits: int) -> list[int]:
+    count = -(-bits // 32)
+    return split_words((data << 24 | crc24q(data.to_bytes(-(-bits // 8) - 3))) << (32 * count - bits), count)

@@ -1,13 +1,13 @@
-"""u-blox's binary protocol: the layouts of RXM-RAWX and RXM-SFRBX, and RAWX to and from an Epoch."""
+"""The layouts of RXM-RAWX and RXM-SFRBX, and RAWX to and from an Epoch."""
 
 import struct
 
 import numpy as np
 
 from ice_ros.formats.receivers.calendar import VALID_WEEKS
-from ice_ros.formats.receivers.framing import ubx_checksum
+from ice_ros.formats.receivers.checks import ubx_checksum
 from ice_ros.gnss.epoch import Epoch
-from ice_ros.gnss.signals import System, carrier_frequency_hz, satellite_id, system_of
+from ice_ros.gnss.signals import GLONASS_CHANNELS, HIGHEST_NUMBER, System, carrier_frequency_hz, satellite_id, system_of
 from ice_ros.gnss.time import WEEK_S, GpsTime
 
 # Class and id.
@@ -25,9 +25,7 @@ RAWX_MEASUREMENT = np.dtype([
 ])  # fmt: skip
 
 GNSS_IDS = {System.GPS: 0, System.GALILEO: 2, System.BEIDOU: 3, System.QZSS: 5, System.GLONASS: 6}
-HIGHEST_NUMBER = {System.GPS: 32, System.GALILEO: 36, System.BEIDOU: 63, System.QZSS: 10, System.GLONASS: 32}
 GLONASS_CHANNEL_OFFSET = 7
-GLONASS_CHANNELS = range(-7, 7)
 
 # RINEX codes by signal id. In each band the first is the one that receivers usually report.
 _SIGNALS = {

@@ -1,0 +1,1 @@
+"""NovAtel OEM4 to OEM7, binary and ASCII."""
