@@ -49,7 +49,17 @@ setup(
             *(f"ros-{name}-msgs==5.3.6" for name in ROS_MESSAGES),
         ],
         "hatanaka": ["hatanaka>=2.8"],
-        "test": ["hypothesis", "import-linter", "pynmea2", "pyrtklib5", "pytest", "pytest-xdist", "pyubx2"],
+        "test": [
+            "cssrlib",
+            "hypothesis",
+            "import-linter",
+            "novatel-edie",
+            "pynmea2",
+            "pyrtklib5",
+            "pytest",
+            "pytest-xdist",
+            "pyubx2",
+        ],
     },
     entry_points={"console_scripts": ["ice-ros = ice_ros.cli.main:main", "ice_node = ice_ros.node.main:main"]},
 )

@@ -1,7 +1,7 @@
-"""Fuzz the readers of files: python fuzz/fuzz_files.py rinex|inputs [libFuzzer flags, such as -max_total_time=60].
+"""Fuzz the readers of files: python fuzz/fuzz_files.py rinex|android|inputs [libFuzzer flags].
 
-`rinex` gives bytes to the RINEX reader. `inputs` saves them as a file, opens it as the commands do, and replays it.
-Anything but an InputError is a fault.
+`rinex` and `android` give bytes to those readers. `inputs` saves them as a file, opens it as the commands do, and
+replays it. Anything but an InputError is a fault.
 """
 
 import contextlib
@@ -20,6 +20,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 import rinex_samples as samples
 
 with atheris.instrument_imports(include=["ice_ros"]):
+    import android_samples
+
     from ice_ros.errors import InputError
     from ice_ros.formats.inputs import open_inputs
     from ice_ros.formats.rinex.reader import read_rinex
@@ -37,6 +39,10 @@ def read_as_rinex(data: bytes, _folder: Path) -> None:
             pass
     except InputError as error:
         one_line(error)
+
+
+def read_as_android(data: bytes, _folder: Path) -> None:
+    android_samples.check(data)
 
 
 def read_as_inputs(data: bytes, folder: Path) -> None:
@@ -75,7 +81,7 @@ def packed_seeds(folder: Path) -> list[bytes]:
 
 
 def main() -> None:
-    targets = {"rinex": read_as_rinex, "inputs": read_as_inputs}
+    targets = {"rinex": read_as_rinex, "android": read_as_android, "inputs": read_as_inputs}
     if len(sys.argv) < 2 or sys.argv[1] not in targets:
         sys.exit(__doc__)
     target = targets[sys.argv[1]]
@@ -83,7 +89,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, contextlib.suppress(KeyboardInterrupt):
         folder, corpus = Path(scratch), Path(scratch, "corpus")
         corpus.mkdir()
-        for number, seed in enumerate(rinex_seeds() + (packed_seeds(folder) if target is read_as_inputs else [])):
+        seeds = [android_samples.SAMPLE.encode(), *rinex_seeds()]
+        for number, seed in enumerate(seeds + (packed_seeds(folder) if target is read_as_inputs else [])):
             (corpus / str(number)).write_bytes(seed)
         flags = ["-max_total_time=60", "-timeout=10", *sys.argv[2:]]
         atheris.Setup([sys.argv[0], *flags, str(corpus)], lambda data: target(data, folder))

@@ -1,4 +1,4 @@
-"""Fuzzes the UBX, subframe, RTCM 3 and NMEA decoders. Arguments go to libFuzzer; see docs/streams.md."""
+"""Fuzzes the receivers' protocols. Arguments go to libFuzzer; see docs/streams.md."""
 
 import sys
 import tempfile
@@ -10,9 +10,6 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
 with atheris.instrument_imports(include=["ice_ros"]):
     import stream_fuzzing
-
-    import ice_ros.formats.receivers.nmea.decoder
-    import ice_ros.formats.receivers.rtcm.decoder  # noqa: F401 (the decoder would load these two later, unwatched)
 
 LIMITS = ["-max_total_time=300", "-max_len=4096", "-timeout=10", "-rss_limit_mb=1024"]
 

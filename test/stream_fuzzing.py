@@ -4,6 +4,7 @@ The fuzzer and the seeded tests share it.
 """
 
 import dataclasses
+import functools
 import math
 import struct
 import warnings
@@ -14,25 +15,32 @@ from record_checks import fingerprint
 from stream_samples import (
     START,
     antenna_1005,
+    biases_1230,
     frames_of,
     galileo_1046,
     glonass_1020,
+    legacy_1004,
     mixed_stream,
     msm_epochs,
+    novatel_ascii,
+    novatel_binary,
     rtcm,
     rtcm_frame,
     sentence,
 )
 
 from ice_ros.formats.receivers import ubx
-from ice_ros.formats.receivers.framing import nmea_checksum
+from ice_ros.formats.receivers.checks import nmea_checksum
+from ice_ros.formats.receivers.novatel.logs import FORMS, crc32
+from ice_ros.formats.receivers.sbf import measurements as sbf
 from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.formats.receivers.subframes import parity
 from ice_ros.gnss.ephemeris import Ephemeris
 from ice_ros.gnss.epoch import MAX_SIGNALS_PER_EPOCH, Epoch, ReceiverFix
 from ice_ros.gnss.time import WEEK_S
 
-RAW, UBX, RTCM, NMEA, SUBFRAME = range(5)
+KINDS = 8
+RAW, UBX, RTCM, NMEA, SUBFRAME, SBF, NOVATEL, NOVATEL_ASCII = range(KINDS)
 SEPARATOR = b"\xfe\xed\xfa"
 DATINGS = [
     (None, None),
@@ -52,18 +60,32 @@ PARITIES = {
 FNAV = (214, parity.pack_fnav, parity.unpack_fnav)
 
 
+def _with_crc(bits):
+    return bits - 24, functools.partial(parity.pack_crc, bits=bits), functools.partial(parity.unpack_crc, bits=bits)
+
+
+# By gnss id and signal id.
+NEWER = {(2, 3): FNAV, (0, 6): _with_crc(300), (3, 6): _with_crc(600), (3, 8): _with_crc(288)}
+
+
 def _parity_of(header):
-    return FNAV if header[0] == 2 and header[2] == 3 else PARITIES.get(header[0], PARITIES[0])
+    return NEWER.get((header[0], header[2])) or PARITIES.get(header[0], PARITIES[0])
 
 
 def _framed(piece):
-    kind, body = piece[0] % 5, piece[1:1024]
+    kind, body = piece[0] % KINDS, piece[1:1024]
     if kind == UBX and len(body) >= 2:
         return ubx.frame(body[0], body[1], body[2:])
     if kind == RTCM:
         return rtcm_frame(body)
     if kind == NMEA:
         return b"$%b*%02X" % (body, nmea_checksum(body))
+    if kind == SBF:
+        return sbf.frame(int.from_bytes(body[:2], "little"), body[2:])
+    if kind == NOVATEL:
+        return novatel_binary(int.from_bytes(body[:2], "little"), body[2:])
+    if kind == NOVATEL_ASCII:
+        return b"#%b*%08x" % (body, crc32(body))
     if kind == SUBFRAME and len(body) >= 4:
         bits, pack, _ = _parity_of(body)
         data = int.from_bytes(body[4:]) % 2**bits
@@ -75,6 +97,12 @@ def _framed(piece):
 def _piece(frame):
     if frame[0] == 0xD3:
         return bytes([RTCM]) + frame[3:-3]
+    if frame[:2] == b"$@":
+        return bytes([SBF]) + frame[4:6] + frame[8:]
+    if frame[0] == 0xAA:
+        return bytes([NOVATEL]) + frame[4:6] + frame[28:-4]
+    if frame[0] == ord("#"):
+        return bytes([NOVATEL_ASCII]) + frame[1:-9]
     if frame[0] == ord("$"):
         return bytes([NMEA]) + frame[1:-5]
     if tuple(frame[2:4]) != ubx.SFRBX:
@@ -82,6 +110,53 @@ def _piece(frame):
     bits, _, unpack = _parity_of(frame[6:])
     data = unpack(struct.unpack_from(f"<{frame[10]}I", frame, 14))
     return bytes([SUBFRAME]) + frame[6:10] + data.to_bytes(math.ceil(bits / 8))
+
+
+def novatel_orbit(number, **changes):
+    """An ASCII log with plausible values."""
+    values = {
+        "prn": {723: 40, 1330: 194, 1331: 194, 1336: 194}.get(number, 5), "a": 2.656e7, "sqrt_a": 5153.6, "x": 2.5e7,
+        "toe": 216_000, "toc": 216_000, "week": 944 if number == 1696 else 2300, "toe_week": 2300, "channel": 3,
+        "has_fnav": "TRUE", "has_inav": "TRUE", "a0": 1e-8, "first": "8b" + "00" * 29, "second": "8b", "third": "8b",
+    } | changes  # fmt: skip
+    return novatel_ascii(FORMS[number].name + "A", ",".join(str(values.get(name, 0)) for name in FORMS[number].names))
+
+
+def _other_makers():
+    time = struct.pack("<IH", 216_000_000, 2300)
+    first = struct.pack("<4BIiHbBHBB", 1, 8, 40, 5, 10**8, 10**7, 500, 0, 120, 30, 0x58, 1)
+    septentrio = [sbf.frame(4027, time + bytes([1, 20, 12, 0, 0, 0]) + first + bytes([11, 9, 100, *[1] * 9]))]
+    for number, svid in ((5891, 5), (4081, 150), (4002, 75), (4004, 40), (5893, 5), (5894, 5)):
+        septentrio.append(sbf.frame(number, time + bytes([svid, *[0] * 65]) + struct.pack("<d", 5153.6) + bytes(64)))
+    for number, svid, words in (
+        (4017, 5, 10),
+        (4018, 5, 10),
+        (4022, 75, 8),
+        (4023, 75, 8),
+        (4026, 40, 3),
+        (4047, 150, 10),
+        (4218, 160, 57),
+        (4219, 160, 18),
+    ):
+        septentrio.append(sbf.frame(number, time + bytes([svid, 1, 1, 0, 8, 0]) + bytes(4 * words)))
+    one = struct.pack("<I2HdfdffffI", 1, 40, 3, 2e7, 0.1, -1e8, 0.01, 500, 40, 9, 0x18119C04)
+    novatel = [
+        novatel_binary(43, one),
+        novatel_ascii("RANGEA", "1,4,0,2e7,0,-1e8,0,5,51,23,18109c04", START.shifted(1)),
+    ]
+    novatel += [
+        novatel_binary(140, b"\1\0\0\0\x04\x9c\x10\x18" + bytes(range(20)), START.shifted(2)),
+        novatel_binary(7, bytes(224)),
+    ]
+    novatel += [novatel_orbit(number) for number, form in FORMS.items() if not form.name.startswith("RANGE")]
+    ublox = ubx.frame(2, 0x10, struct.pack("<ihBxddfBbbB", 216_000_000, 2300, 1, 1e8, 2e7, 500, 5, 7, 40, 0))
+    rtcm = [legacy_1004(START.shifted(second)) for second in range(4)]
+    return [
+        septentrio,
+        novatel,
+        [ublox, ubx.frame(2, 0x11, b"\0\5\0\0\x8b" + bytes(37))],
+        [galileo_1046(), biases_1230(1), *rtcm],
+    ]
 
 
 def seeds():
@@ -104,11 +179,12 @@ def seeds():
         [*msm_epochs(4, kinds=(1087,), weekday=False), *msm_epochs(3, kinds=(1096,), station=1), orbits[0]],
         [sentence(text) for text in texts],
         [position, antenna_1005(), *msm_epochs(3, kinds=(1114,))],
+        *_other_makers(),
     ]
     return [b"\0\7" + SEPARATOR.join(map(_piece, frames_of(b"".join(stream)))) for stream in streams]
 
 
-def _assert_sound(record):
+def assert_sound(record):
     if isinstance(record, Epoch | ReceiverFix | Ephemeris):
         time = record.toe if isinstance(record, Ephemeris) else record.time
         assert 0 <= time.tow_s < WEEK_S
@@ -123,7 +199,7 @@ def _assert_sound(record):
         assert not np.isinf(dataclasses.astuple(record)[1:]).any()
         assert abs(record.lat_deg) <= 90 if record.quality else math.isnan(record.lat_deg)
     elif isinstance(record, Ephemeris):
-        assert "nan" not in repr(record)
+        assert "nan" not in repr(record) and "inf" not in repr(record)
 
 
 def check(data):
@@ -141,4 +217,4 @@ def check(data):
     assert outcomes[0] == outcomes[1]
     assert len(decoder.problems()) < 20
     for record in records:
-        _assert_sound(record)
+        assert_sound(record)

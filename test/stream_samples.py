@@ -133,7 +133,21 @@ def antenna_1005(station=0, lat_deg=48.125, lon_deg=11.5, virtual=False):
     return rtcm(1005, DF003=station, DF025=x, DF026=y, DF027=z, DF141=virtual)
 
 
-def msm(kind, time, station=0, more=False, *, whole_ms=70, code=0, phase=0, lock=5, rate=300, leap_s=18, weekday=True):
+def msm(
+    kind,
+    time,
+    station=0,
+    more=False,
+    *,
+    whole_ms=70,
+    code=0,
+    phase=0,
+    lock=5,
+    rate=300,
+    leap_s=18,
+    weekday=True,
+    signal=2,
+):
     """Satellite 3 on signal 2: a range of 70.5 ms plus `code` counts, moving away at `rate` m/s, at 40 dB-Hz."""
     level, stamp_ms = kind % 10, round(time.tow_s * 1000)
     if kind // 10 == 108:
@@ -141,7 +155,16 @@ def msm(kind, time, station=0, more=False, *, whole_ms=70, code=0, phase=0, lock
         stamp_ms = (day if weekday else 7) << 27 | of_day_ms
     elif kind // 10 == 112:
         stamp_ms = (stamp_ms - 14_000) % 604_800_000
-    fields = [(12, kind), (12, station), (30, stamp_ms), (1, more), (18, 0), (64, 1 << 61), (32, 1 << 30), (1, 1)]
+    fields = [
+        (12, kind),
+        (12, station),
+        (30, stamp_ms),
+        (1, more),
+        (18, 0),
+        (64, 1 << 61),
+        (32, 1 << (32 - signal)),
+        (1, 1),
+    ]
     fields += [(8, whole_ms), (4, 3), (10, 512), (14, rate)] if level in (5, 7) else [(8, whole_ms), (10, 512)]
     if level >= 6:
         fields += [(20, code), (24, phase), (10, lock), (1, 0), (10, 640)]
@@ -166,9 +189,34 @@ def novatel_binary(number, body, time=START, status=180, kind=0):
     return frame + crc32(frame).to_bytes(4, "little")
 
 
+def novatel_ascii(name, body, time=START):
+    text = f"{name},COM1,0,50.0,FINESTEERING,{time.week},{time.tow_s:.3f},00000000,0000,1;{body}".encode()
+    return b"#%b*%08x\r\n" % (text, crc32(text))
+
+
+def legacy_1004(time, ahead_m=0.0, lock=5, more=False):
+    """Satellite 3 at 70 ms and 20 km, with L2 1 m further."""
+    header = [(12, 1004), (12, 0), (30, round(time.tow_s * 1000)), (1, more), (5, 1), (4, 0)]
+    first = [(6, 3), (1, 0), (24, 1_000_000), (20, round(ahead_m / 0.0005)), (7, lock), (8, 70), (8, 160)]
+    return _packed([*header, *first, (2, 3), (14, 50), (20, -(2**19)), (7, 0), (8, 120)])
+
+
+def biases_1230(bias_m, aligned=False):
+    return _packed([(12, 1230), (12, 0), (1, aligned), (3, 0), (4, 0b1000), (16, round(bias_m / 0.02))])
+
+
 def mixed_stream():
     """A little of everything."""
     parts = [rawx(GpsTime(0, 5.0)), *subframes(kepler(G05)), rawx(), rmc(), gga(), gst(), gps_1019(number=9)]
-    for record in (glonass(), kepler(E11), kepler(E11, fnav=True), kepler(C01), kepler(C21), kepler(J02)):
+    for record in (
+        glonass(),
+        kepler(E11),
+        kepler(E11, fnav=True),
+        kepler(C01),
+        kepler(C21),
+        kepler(J02),
+        kepler(G05, cnav=True),
+        kepler(C21, cnav=True),
+    ):
         parts += subframes(record)
     return [*parts, rawx(START.shifted(1)), rmc("120001.00"), gga("120001.00"), antenna_1005(), *msm_epochs(2)]

@@ -26,7 +26,7 @@ MAX_OTHER_LINES = 10 * MAX_STRAY_LINES  # in a row; the inertial sensors' lines 
 
 _Row: TypeAlias = dict[str, str]  # by column name, in lower case
 
-_HEADER = re.compile(r"(?im)^[\"#\s]*(?:Raw|MessageType)\"?\s*([,;\t]).*\bTimeNanos\b")
+_HEADER = re.compile(r"(?aim)^\W{0,8}(?:Raw|MessageType)[\" ]*([,;\t]).{0,500}\bTimeNanos\b")
 _NEEDED = {
     "raw": ("TimeNanos", "FullBiasNanos", "Svid", "State", "ReceivedSvTimeNanos", "ConstellationType"),
     "fix": ("Provider", "LatitudeDegrees", "LongitudeDegrees", "UnixTimeMillis"),
@@ -78,7 +78,7 @@ class _Clock(NamedTuple):
 
 
 def is_android_log(start: str) -> bool:
-    return _HEADER.search(start) is not None
+    return _HEADER.search(start.replace("\r", "\n")) is not None
 
 
 def _whole(text: str) -> int:

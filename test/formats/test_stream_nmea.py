@@ -103,6 +103,48 @@ def test_no_fix_is_nan_and_a_cold_receivers_made_up_time_is_not_used():
     assert "no NMEA sentence has a position" in decode(blind("000012", "060180"))[1].problems()[0]
 
 
+def test_a_restarted_receivers_default_time_and_date_are_not_used():
+    def cold(time):
+        return sentence(f"GPZDA,{time},06,01,2015,,") + rmc(time, "060180", ",,,", "V", ",") + gga(time, ",,,", 0)
+
+    stream = [rmc(), gga(), gga("120001", quality=0), cold("000000.8"), cold("000001.8"), gga("120010")]
+    assert utc_times(stream) == ["2024-02-06 12:00:00", "2024-02-06 12:00:01", "2024-02-06 12:00:10"]
+
+
+@pytest.mark.parametrize("quality", [6, 7, 8])
+def test_a_position_that_was_not_measured_is_no_fix(quality):
+    stream = [rmc(), gga(), rmc("120001"), gga("120001", quality=quality)]
+    assert [(fix.quality, math.isnan(fix.lat_deg)) for fix in decode(stream)[0]] == [(1, False), (0, True)]
+    assert "none is measured" in decode(stream[3], DATE)[1].problems()[0]
+    track = StreamDecoder(measured_only=False)
+    assert [fix.quality for fix in track.feed(b"".join(stream)) + track.finish()] == [1, quality]
+
+
+def test_an_altitude_with_no_separation_is_above_the_sea():
+    (fix,), _ = decode(sentence("GPGGA,120000,0500.0,N,07800.0,E,1,09,0.9,10.0,M,,M,,"), DATE)
+    assert fix.h_ell_m == pytest.approx(10 - 105, abs=1.5)  # the geoid's lowest place, off India
+
+
+@pytest.mark.parametrize(
+    ("place", "degrees"),
+    [("807.5,N,105.4,W", (8.125, -1.09)), ("7.5,S,5.4,E", (-0.125, 0.09)), ("4830,N,1130,E", (48.5, 11.5))],
+)
+def test_angles_need_no_leading_zeros_or_decimals(place, degrees):
+    for text in (gga(place=place), rmc(place=place)):
+        (fix,), _ = decode(text, DATE)
+        assert (fix.lat_deg, fix.lon_deg) == pytest.approx(degrees)
+
+
+def test_sentences_may_all_lack_checksums_but_not_be_cut_or_lack_them_among_others():
+    stream = [rmc(), gga(), rmc("120001"), gga("120001")]
+    bare = [one[:-5] + b"\r\n" for one in stream]
+    fixes, decoder = decode([*bare, gga("120002")[:40] + b"\r\n"])
+    assert_same_records(fixes, decode(stream)[0])
+    assert "no checksums" in decoder.problems()[0]
+    fixes, decoder = decode([*stream[:2], *bare[2:]])
+    assert (len(fixes), decoder.counts.bad_frames, decoder.problems()) == (1, 2, [])
+
+
 @pytest.mark.parametrize("place", ["9130.0,N,01130.0,E", "4807.5,,01130.0,E", "0000.0,N,00000.0,E", "inf,N,nan,E"])
 def test_an_impossible_position_is_no_fix(place):
     assert decode(gga(place=place), DATE)[0] == []

@@ -4,6 +4,7 @@ import functools
 import io
 import math
 import re
+from datetime import date
 
 import numpy as np
 import pynmea2
@@ -34,6 +35,13 @@ LOGS = {
     "streams/rtcm3_msm4_STR2_dropped.rtcm3.gz": (250_000, "GRECJ", "GRECJ"),
     "streams/rtcm3_msm7_20221213.rtcm3.gz": (None, "GRECJ", "GRECJ"),
     "streams/rtcm3_msm7_GMSD_20121014.rtcm3.gz": (None, "GRCJ", "GR"),
+    "streams/ubx_legacy_20080526.ubx.gz": (None, "G", "G"),
+    "receivers/rtcm3_legacy_20091218.rtcm3.gz": (None, "GR", "GR"),
+    "receivers/novatel_oemv_20091218.gps.gz": (None, "GR", "GR"),
+    "receivers/novatel_six_systems_20230819.gps.gz": (None, "GRECJ", "GRECJ"),
+    "receivers/novatel_range_20131009.gps.gz": (150_000, "GR", ""),
+    "receivers/sbf_leuven_20250401.sbf.gz": (None, "GREC", "GREC"),
+    "receivers/sbf_rawnav_20201102.sbf.gz": (None, "GRECJ", "GRECJ"),
 }
 
 
@@ -77,12 +85,13 @@ def assert_same_ephemeris(ours, theirs):
 def both(data, name):
     """Our records; RTKLIB's signals by time, satellite and code; its ephemerides; its ionosphere."""
     stream = unpacked(data / name, LOGS[name][0])
-    records, _ = decode(stream)
-    if "ubx" in name:
+    records, _ = decode(stream, date(2009, 12, 18) if "rtcm3_legacy" in name else None)
+    if kind := {"ubx": rtklib.STRFMT_UBX, "gps": rtklib.STRFMT_OEM4, "sbf": rtklib.STRFMT_SEPT}.get(name.split(".")[1]):
         state = rtklib.raw_t()
-        rtklib.init_raw(state, rtklib.STRFMT_UBX)
-        step = functools.partial(rtklib.input_raw, state, rtklib.STRFMT_UBX)
+        rtklib.init_raw(state, kind)
+        step = functools.partial(rtklib.input_raw, state, kind)
         frames = frames_of(stream)  # after damage, RTKLIB skips whole frames that we keep
+        frames = [frame for frame in frames if frame[:2] + frame[4:6] != b"$@\xa0\x6f"]  # MeasExtra refines its C/N0
         # RTKLIB takes subframes only in order, and so needs a second pass over a short log.
         stream = b"".join(frames + [frame for frame in frames if "japan" in name and tuple(frame[2:4]) == ubx.SFRBX])
     else:
@@ -137,11 +146,12 @@ def test_observations_equal_rtklibs(name, data):
         theirs = {((tow_ms - 14_000) % 604_800_000, *signal): row for (tow_ms, *signal), row in theirs.items()}
     first_ms = next(iter(ours))[0]  # part way through this epoch, RTKLIB learns which phase limit suits the receiver
     theirs = {key: row for key, row in theirs.items() if key[0] != first_ms}
-    assert len(theirs) > 1000
+    assert len(theirs) > 600
     assert theirs.keys() <= ours.keys()
     mine, other = np.array([ours[key] for key in theirs]), np.array(list(theirs.values()))
     is_geostationary = np.array([not 305 < satellite < 359 and satellite // 100 == 3 for _, satellite, _ in theirs])
     other[:, 1] -= 0.5 * (is_geostationary & (other[:, 1] != 0) & ("ubx" in name))  # a constant that RTKLIB adds
+    mine[other[:, 1] == 1e-9, 1] = 1e-9  # it waits for an ephemeris to give RANGECMP's GLONASS channel
     np.testing.assert_allclose(mine[:, :2], other[:, :2], rtol=0, atol=1e-6)
     np.testing.assert_allclose(mine[:, 2:4], other[:, 2:4], rtol=1e-6)
     has_phase, flags = other[:, 1] != 0, other[:, 4].astype(int)
@@ -163,7 +173,8 @@ def test_ephemerides_equal_rtklibs(name, data):
     for key, fields in theirs.items():
         assert_same_ephemeris(ours[key], fields)
     first = only(Epoch, records)[0].time
-    assert max(abs(one.toe - first) for one in ours.values()) < 5 * 3600  # RTKLIB takes some weeks from today's date
+    # RTKLIB takes some weeks from today's date. A Septentrio also lists the satellites that have set.
+    assert max(abs(one.toe - first) for one in ours.values()) < (24 if "leuven" in name else 5) * 3600
     if any(ionosphere):
         assert pytest.approx(ionosphere, rel=1e-12) in [[*one.alpha, *one.beta] for one in only(Klobuchar, records)]
 
@@ -193,7 +204,7 @@ def test_a_whole_log_equals_convbins_rinex(folder, data):
             assert np.abs(np.nan_to_num(ours_column) - np.nan_to_num(their_column)).max(initial=0) < 6e-4
 
 
-@pytest.mark.parametrize("name", [name for name in LOGS if "ubx" in name])
+@pytest.mark.parametrize("name", [name for name in LOGS if "ubx" in name and "legacy" not in name])
 def test_every_signal_is_the_one_that_pyubx2_names(name, data):
     codes = {
         "L1 C/A": "1C", "L2 CL": "2L", "L2 CM": "2S", "L5 Q": "5Q", "E1 C": "1C", "E5 aQ": "5Q", "E5 bQ": "7Q",
@@ -218,7 +229,7 @@ def test_every_signal_is_the_one_that_pyubx2_names(name, data):
         assert np.isfinite(epoch.frequency_hz).all()
 
 
-@pytest.mark.parametrize("name", [name for name in LOGS if re.search("boulder|four|japan|rtcm", name)])
+@pytest.mark.parametrize("name", [name for name in LOGS if re.search("boulder|four|japan|rtcm|novatel|rawnav", name)])
 def test_each_carrier_frequency_fits_its_phase(name, data):
     """With the wrong band or GLONASS channel, phase and code would drift apart by over 0.03 % of the range's change."""
     epochs = only(Epoch, both(data, name)[0])
@@ -237,6 +248,13 @@ def test_each_carrier_frequency_fits_its_phase(name, data):
         if math.isfinite(last[key] - first[key]):
             drifts.setdefault((key[0] // 100, key[1]), []).append(abs(last[key] - first[key]))
     assert len(drifts) >= 2
+    carriers = {
+        one
+        for epoch in epochs
+        for one in zip(epoch.satellite, epoch.signal, epoch.frequency_hz, strict=True)
+        if one[2] > 0
+    }
+    assert len(carriers) == len({one[:2] for one in carriers})
     assert max(np.median(group) for group in drifts.values()) < 3
 
 

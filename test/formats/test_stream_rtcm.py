@@ -7,12 +7,14 @@ import pytest
 from stream_samples import (
     START,
     antenna_1005,
+    biases_1230,
     decode,
     galileo_1046,
     gga,
     glonass_1020,
     gps_1019,
     kepler,
+    legacy_1004,
     msm,
     msm_epochs,
     only,
@@ -121,6 +123,35 @@ def test_a_receiver_that_calls_every_message_the_last_is_soon_understood():
 
 def test_two_levels_from_one_receiver_are_one_measurement():
     assert [len(epoch) for epoch in epochs_in(msm_epochs(4, kinds=(1074, 1077)))] == [1] * 4
+
+
+@pytest.mark.parametrize("signal", [3, 5])
+def test_qzss_l1cb_is_read(signal):
+    (epoch,) = epochs_in(msm(1117, START, signal=signal))
+    assert (epoch.satellite[0], epoch.signal[0], epoch.frequency_hz[0]) == (403, "1E", 1575.42e6)
+
+
+def test_a_legacy_phase_is_followed_through_its_rollover_but_not_through_a_slip():
+    wavelength_m = LIGHT_MS_M / 1575420
+    sent = [(140.0, 30), (143.0 - 1500 * wavelength_m, 127), (0.0, 1)]
+    epochs = epochs_in([legacy_1004(time, *values) for time, values in zip(seconds(3), sent, strict=True)])
+    code_m = 70 * LIGHT_MS_M + 20_000
+    assert (epochs[0].signal.tolist(), epochs[0].pseudorange_m.tolist()) == (["1C", "2W"], [code_m, code_m + 1])
+    assert [epoch.phase_cycles[0] * wavelength_m - code_m for epoch in epochs] == pytest.approx([140, 143, 0], abs=1e-3)
+    assert [(epoch.lock_time_s[0], epoch.lost_lock[0]) for epoch in epochs] == [(36, False), (937, False), (1, True)]
+
+
+def test_of_legacy_messages_and_msm_from_one_station_the_msm_are_used():
+    stream = taking_turns([legacy_1004(time) for time in seconds(5)], msm_epochs(5, kinds=(1077,)))
+    assert [epoch.pseudorange_m.tolist() for epoch in epochs_in(stream)] == [[70.5 * LIGHT_MS_M]] * 5
+
+
+def test_glonass_phases_are_aligned_by_message_1230_which_is_then_a_slip():
+    stream = msm_epochs(6, kinds=(1087,))
+    epochs = epochs_in([*stream[:3], biases_1230(19.06), *stream[3:5], biases_1230(19.06, aligned=True), stream[5]])
+    moved_m = [(epoch.phase_cycles[0] / 1599750 - 70.5) * LIGHT_MS_M for epoch in epochs]
+    assert moved_m == pytest.approx([0, 0, 0, 19.06, 19.06, 0], abs=1e-6)
+    assert [epoch.lost_lock[0] for epoch in epochs] == [False, False, False, True, False, True]
 
 
 def pvt(time, lat_deg=48.125):
