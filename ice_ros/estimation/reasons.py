@@ -1,6 +1,6 @@
 """Why there is no position, in words."""
 
-from ice_ros.estimation.snapshot import MIN_SATELLITES
+from ice_ros.estimation.sensors.satellites.snapshot import MIN_SATELLITES
 from ice_ros.gnss.navigation import NavigationStore
 from ice_ros.gnss.time import GpsTime
 

@@ -32,6 +32,14 @@ class Settings:
         "Motion model, weights and prior mixture: ours, or the paper's (a random walk, equal weights, one Gaussian).",
         choices=("urban", "paper"),
     )
+    prior: str = setting(
+        "urban",
+        "Start from a mixture that knows reflections, or from one Gaussian, which leaves them all to be learnt.",
+        choices=("urban", "single"),
+    )
+    platform: str = setting(
+        "car", "A car moves along its x axis; a free platform in any direction.", choices=("car", "free")
+    )
     use_doppler: bool = setting(True, "Use Doppler measurements; the paper's model has none.", live=True)
     use_carrier_phase: bool = setting(True, "Use carrier phase measurements.", live=True)
     frequencies: int = setting(2, "Use at most this many of each satellite's frequencies.", limits=(1, 3), live=True)
@@ -43,6 +51,9 @@ class Settings:
     )
     choice_rounds: int = setting(
         1, "Choose components again this often in an epoch; 0 judges by the prediction alone.", limits=(0, 20)
+    )
+    lag_epochs: int = setting(
+        0, "This many past epochs stay in iSAM2, and choose their components again at each update.", limits=(0, 100)
     )
     window_signals: int = setting(
         600, "Check the position against this many past pseudoranges; 0 does not.", limits=(0, 10_000)

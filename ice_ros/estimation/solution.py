@@ -16,7 +16,7 @@ MOTION_AXES = ("forward speed (σ)", "sideways speed (σ)")
 
 class Status(StrEnum):
     FIX = "fix"
-    COAST = "coast"  # predicted: no measurement was used
+    COAST = "coast"  # too few satellites hold the position: it rests on the past, or on wheels and an IMU
     NONE = "none"  # no position
 
 

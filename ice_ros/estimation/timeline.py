@@ -11,6 +11,8 @@ _MAX_LATE_EPOCHS = 50  # a short bag in a loop is never far behind
 _FOLLOWS_S = 60.0
 _GAP_FACTOR = 2.5
 _MAX_WEEK = 10_000
+_GRACE_S = 1.0  # an epoch reaches us later than the samples of its instant
+_WILD_S = 5.0
 
 
 class Verdict(Enum):
@@ -25,6 +27,17 @@ class Timeline:
         self.interval_s = 0.0
         self._stray: GpsTime | None = None
         self._late_epochs = 0
+        self._received: GpsTime | None = None  # as `time`, but never a stand-in
+        self._period_s, self._grace_s = 1.0, _GRACE_S
+
+    def stand_in(self, now: GpsTime) -> GpsTime | None:
+        """The time of an epoch that is overdue at `now`, and that is then taken as having come empty."""
+        overdue_s = now - self.time - self._grace_s if self.time else 0.0
+        if self.time is None or not self._period_s <= overdue_s < _WILD_S:
+            return None
+        self.interval_s = overdue_s // self._period_s * self._period_s
+        self.time = GpsTime.normalised(self.time.week, self.time.tow_s + self.interval_s)
+        return self.time
 
     def judge(self, time: GpsTime, is_credible: Callable[[float], bool]) -> tuple[Verdict, str]:
         """The verdict, and why unless it is ACCEPT. After a gap, `is_credible` is asked about it, in seconds."""
@@ -34,6 +47,9 @@ class Timeline:
         confirmed = self._stray is not None and _MIN_INTERVAL_S < time - self._stray < _FOLLOWS_S
         if self.time is None:
             return self._accept(time, 0.0)
+        if ahead_s < _MIN_INTERVAL_S and self._received and time - self._received > _MIN_INTERVAL_S:
+            self._grace_s += self._period_s - ahead_s  # or stand-ins would shut out a slow receiver for good
+            return Verdict.DROP, "dropped an epoch that came after wheels or an IMU had stood in for it"
         if ahead_s < _MIN_INTERVAL_S:
             self._stray = time
             self._late_epochs += ahead_s < -_MIN_INTERVAL_S
@@ -48,6 +64,9 @@ class Timeline:
         return self._accept(time, ahead_s)
 
     def _accept(self, time: GpsTime, interval_s: float) -> tuple[Verdict, str]:
-        self.time, self.interval_s = time, interval_s
+        if interval_s and self._received is self.time:
+            self._period_s = min(max(round(interval_s, 2), 0.05), 1.0)
+        self._received = self.time = time
+        self.interval_s = interval_s
         self._stray, self._late_epochs = None, 0
         return Verdict.ACCEPT, ""

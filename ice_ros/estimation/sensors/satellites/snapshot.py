@@ -3,8 +3,8 @@
 import numpy as np
 
 from ice_ros.arrays import Bools, Floats
-from ice_ros.estimation.geometry import ranges
-from ice_ros.estimation.signals import Signals
+from ice_ros.estimation.sensors.satellites.geometry import ranges
+from ice_ros.estimation.sensors.satellites.signals import Signals
 from ice_ros.gnss.geodesy import ecef_to_geodetic
 
 MIN_SATELLITES = 4

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ice_ros.arrays import Bools, Floats
-from ice_ros.estimation.geometry import Sightlines
+from ice_ros.estimation.sensors.satellites.geometry import Sightlines
+from ice_ros.estimation.models.model import model_of
 from ice_ros.estimation.settings import Settings
-from ice_ros.estimation.signals import BAND_SLOTS, GROUP_SLOTS, IS_GLONASS, Signals
+from ice_ros.estimation.sensors.satellites.signals import BAND_SLOTS, CORRECTED, IS_GLONASS, Signals
 from ice_ros.gnss.signals import System
 
 CODE, PHASE, DOPPLER, WEAKNESS = range(4)
@@ -29,7 +30,7 @@ _EFFECTS = np.array(
         (0.85, 0.0, 0.0, -0.6),  # at a standstill, where multipath does not average out in the tracking loops
     ]
 )
-_FAST_CODES = np.zeros(GROUP_SLOTS, bool)
+_FAST_CODES = np.zeros(CORRECTED, bool)
 _FAST_CODES[5::BAND_SLOTS] = _FAST_CODES[[System.GALILEO * BAND_SLOTS + 7, System.GALILEO * BAND_SLOTS + 8]] = True
 
 
@@ -67,10 +68,10 @@ class QualityModel:
             features[3] = -np.log(np.maximum(lines.direction_enu[:, 2], 0.1)) - 0.4
             features[4] = ~locked
             features[5] = IS_GLONASS[signals.group]
-            features[6] = _FAST_CODES[signals.group]
+            features[6] = _FAST_CODES[signals.group % CORRECTED]
             features[7] = standing
         effects = features.T @ _EFFECTS
-        sigmas = np.ones((len(signals), 3)) if settings.model == "paper" else np.exp(effects[:, :WEAKNESS])
+        sigmas = np.exp(effects[:, :WEAKNESS]) if model_of(settings).scales_residuals else np.ones((len(signals), 3))
         weakness = effects[:, WEAKNESS] if settings.weigh_by_quality else np.full(len(signals), np.nan)
 
         novelty = np.array([1.0, 1.0, 1.0, 0.0])

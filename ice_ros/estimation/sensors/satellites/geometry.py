@@ -6,29 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ice_ros.arrays import Floats, Ints
-from ice_ros.estimation.signals import Signals
+from ice_ros.estimation.graph.state import Place
+from ice_ros.estimation.sensors.satellites.signals import Signals
 from ice_ros.gnss.atmosphere import klobuchar_delay_m, troposphere_mapping, zenith_troposphere_m
 from ice_ros.gnss.ephemeris import Klobuchar
-from ice_ros.gnss.geodesy import EARTH_RATE_RADPS, ecef_to_geodetic, enu_rotation
+from ice_ros.gnss.geodesy import EARTH_RATE_RADPS
 from ice_ros.gnss.signals import SPEED_OF_LIGHT_MPS
 from ice_ros.gnss.sky import SATELLITE_SLOTS
 
 _IONOSPHERE_KEPT_S = 2.0  # longer, and the steps show in the phase
 _MIN_ELEVATION_RAD = 0.03  # the atmosphere models fail below it
-
-
-@dataclass(frozen=True, eq=False, slots=True)
-class Place:
-    ecef_m: Floats
-    lat_rad: float
-    lon_rad: float
-    height_m: float
-    to_enu: Floats
-
-    @classmethod
-    def at(cls, ecef_m: Floats) -> "Place":
-        lat_rad, lon_rad, height_m = ecef_to_geodetic(ecef_m)
-        return cls(ecef_m, lat_rad, lon_rad, height_m, enu_rotation(lat_rad, lon_rad))
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -40,6 +27,7 @@ class Sightlines:
     elevation_rad: Floats
     troposphere_mapping: Floats
     ionosphere_m: Floats  # on L1
+    uncorrected: Floats  # the share of the atmosphere's and the orbit's errors that no base station takes out
     code_m: Floats
     phase_m: Floats
     rate_mps: Floats
@@ -90,6 +78,7 @@ def sightlines(signals: Signals, place: Place, tow_s: float, model: Klobuchar, i
         elevation_rad,
         mapping,
         ionosphere_m,
+        np.ones(len(signals)),
         signals.pseudorange_m - range_m - delay_m,
         signals.phase_m - range_m + delay_m,
         signals.range_rate_mps - rate_mps + signals.states.clock_rate_mps,

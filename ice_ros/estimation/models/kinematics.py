@@ -1,17 +1,12 @@
-"""How the vehicle moves between epochs. Position, velocity and acceleration are in east, north and up."""
+"""How the vehicle moves between epochs: position, velocity and acceleration, each in east, north and up."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
 
 from ice_ros.arrays import Floats
-from ice_ros.estimation.settings import Settings
 
-POSITION, VELOCITY, ACCELERATION = slice(0, 3), slice(3, 6), slice(6, 9)
-MOTION_STATES = 9
-START_SIGMAS = (100.0, 100.0, 100.0, 30.0, 30.0, 2.0, 1.0, 1.0, 0.3)
-
+_STATES = 9
 _MANOEUVRE_S = 2.0  # how long an acceleration lasts
 _CLIMB_S = 10.0  # how long a slope lasts
 _VERTICAL_SHARE = 0.025  # of the horizontal acceleration, at a standstill
@@ -23,23 +18,21 @@ _WALK_SPEED_MPS = 30.0
 _STEPS = np.linspace(0, 1, 33)[1::2]  # midpoints, for integrating the noise
 
 
-def motion(settings: Settings, interval_s: float, speed_mps: float) -> tuple[Floats, Floats]:
-    """Transition and process noise of Singer's model with a climb rate that fades, or of the paper's."""
-    if settings.model == "paper":
-        return _random_walk(interval_s)
+def singer(interval_s: float, speed_mps: float, acceleration_mps2: float) -> tuple[Floats, Floats]:
+    """Transition and process noise of Singer's model, with a climb rate that fades."""
     transition, level, vertical, floor = _singer(round(interval_s, 6))
     vertical_share = _VERTICAL_SHARE * (1 + speed_mps / _VERTICAL_DOUBLES_AT_MPS)
-    return transition, settings.acceleration_noise**2 * (level + vertical_share**2 * vertical) + floor
+    return transition, acceleration_mps2**2 * (level + vertical_share**2 * vertical) + floor
 
 
-def ground_speed_mps(mean: Floats, covariance: Floats) -> float:
-    """Counting its uncertainty, so that a vehicle whose speed is unknown is not taken to stand."""
-    return math.sqrt(mean[3] ** 2 + mean[4] ** 2 + covariance[3, 3] + covariance[4, 4])
+def random_walk(interval_s: float, _speed_mps: float, _acceleration_mps2: float) -> tuple[Floats, Floats]:
+    """Each position is loosely tied to the last. Velocity is then that step over the interval."""
+    transition, noise = _random_walk(interval_s)
+    return transition, noise.copy()
 
 
 @lru_cache(maxsize=64)
 def _random_walk(interval_s: float) -> tuple[Floats, Floats]:
-    """Each position is loosely tied to the last. Velocity is then that step over the interval."""
     step = np.array([interval_s, 1.0, 0.0]) * _WALK_SPEED_MPS
     return np.diag([1.0] * 3 + [0.0] * 6), np.kron(np.outer(step, step) + np.diag([1e-4, 1e-2, 1.0]), np.eye(3))
 
@@ -47,7 +40,7 @@ def _random_walk(interval_s: float) -> tuple[Floats, Floats]:
 @lru_cache(maxsize=64)
 def _singer(interval_s: float) -> tuple[Floats, Floats, Floats, Floats]:
     """The transition, the level and the vertical noise for a unit acceleration, and a floor under both."""
-    transition, level, vertical = np.zeros((3, MOTION_STATES, MOTION_STATES))
+    transition, level, vertical = np.zeros((3, _STATES, _STATES))
     for axis, (drag, noise) in enumerate([(1e-6, level), (1e-6, level), (1 / _CLIMB_S, vertical)]):
         transition[axis::3, axis::3] = np.column_stack([[1.0, 0.0, 0.0], *_responses(np.array([interval_s]), drag)])
         from_velocity, from_acceleration = _responses(_STEPS * interval_s, drag)
@@ -55,7 +48,7 @@ def _singer(interval_s: float) -> tuple[Floats, Floats, Floats, Floats]:
         noise[axis::3, axis::3] = (jerk + _BUMPS**2 * from_velocity @ from_velocity.T) * interval_s / len(_STEPS)
     # The velocities at both ends of a long interval say little about a corner turned within it.
     level[[0, 1], [0, 1]] += (_CORNER_SHARE * max(interval_s**2 - 1, 0)) ** 2
-    return transition, level, vertical, np.eye(MOTION_STATES) * _FLOOR_PER_S * interval_s
+    return transition, level, vertical, np.eye(_STATES) * _FLOOR_PER_S * interval_s
 
 
 def _responses(times_s: Floats, drag: float) -> tuple[Floats, Floats]:

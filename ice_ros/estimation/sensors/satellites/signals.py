@@ -12,16 +12,18 @@ from ice_ros.arrays import Bools, Floats, Ints
 from ice_ros.gnss.epoch import Epoch
 from ice_ros.gnss.signals import L1_HZ, SPEED_OF_LIGHT_MPS, System
 from ice_ros.gnss.sky import SATELLITE_SLOTS, SatelliteStates, Sky
+from ice_ros.gnss.time import GpsTime
 
 T = TypeVar("T")
 
 BAND_SLOTS = 10
-GROUP_SLOTS = len(System) * BAND_SLOTS
-IS_GLONASS = np.arange(GROUP_SLOTS) // BAND_SLOTS == System.GLONASS  # by group
+CORRECTED = len(System) * BAND_SLOTS  # added to the group of a signal that a base station corrects
+GROUP_SLOTS = 2 * CORRECTED
+IS_GLONASS = np.arange(GROUP_SLOTS) % CORRECTED // BAND_SLOTS == System.GLONASS  # by group
 TRACK_SLOTS = SATELLITE_SLOTS * BAND_SLOTS
-_PSEUDORANGE_M = (1e6, 1e8)  # wide enough for a receiver clock that is tens of milliseconds off
+PSEUDORANGE_M = (1e6, 1e8)  # wide enough for a receiver clock that is tens of milliseconds off
 _MAX_DOPPLER_HZ = 1e5
-_MAX_PHASE_CYCLES = 1e11
+MAX_PHASE_CYCLES = 1e11
 _ASSUMED_CN0_DBHZ = 40.0
 
 # Each system's bands, best first: the one its broadcast clock and ionosphere suit, then the sharper codes.
@@ -45,6 +47,7 @@ class Signals:
     track: Ints  # satellite and band as one number
     group: Ints  # system and band as one number: signals that share a delay in the receiver
     attribute: Ints  # RINEX's tracking letter
+    wavelength_m: Floats
     ionosphere_factor: Floats  # (L1 / f)²
     pseudorange_m: Floats
     phase_m: Floats
@@ -72,7 +75,7 @@ class _Selection:
 
 def usable_signals(epoch: Epoch, sky: Sky, bands_per_satellite: int) -> tuple[Signals, int, int]:
     """The signals, how many satellites are tracked, and how many of those have an orbit."""
-    ranged = (epoch.pseudorange_m > _PSEUDORANGE_M[0]) & (epoch.pseudorange_m < _PSEUDORANGE_M[1])
+    ranged = (epoch.pseudorange_m > PSEUDORANGE_M[0]) & (epoch.pseudorange_m < PSEUDORANGE_M[1])
     listed = tuple(zip(epoch.satellite.tolist(), epoch.signal.tolist(), ranged.tolist(), strict=True))
     tracked = _tracked(listed)
     chosen = _select(listed, sky.has_orbit(epoch.time, tracked).tobytes(), bands_per_satellite)
@@ -86,10 +89,11 @@ def usable_signals(epoch: Epoch, sky: Sky, bands_per_satellite: int) -> tuple[Si
         track=chosen.track,
         group=chosen.group,
         attribute=chosen.attribute,
+        wavelength_m=wavelength_m,
         ionosphere_factor=(L1_HZ / frequency_hz) ** 2,
         pseudorange_m=pseudorange_m,
-        phase_m=_real(epoch.phase_cycles[rows], _MAX_PHASE_CYCLES) * wavelength_m,
-        range_rate_mps=-_real(epoch.doppler_hz[rows], _MAX_DOPPLER_HZ) * wavelength_m,
+        phase_m=measured(epoch.phase_cycles[rows], MAX_PHASE_CYCLES) * wavelength_m,
+        range_rate_mps=-measured(epoch.doppler_hz[rows], _MAX_DOPPLER_HZ) * wavelength_m,
         cn0_dbhz=np.where((cn0_dbhz > 0) & (cn0_dbhz < 70), cn0_dbhz, _ASSUMED_CN0_DBHZ).astype(float),
         lock_time_s=epoch.lock_time_s[rows],
         lost_lock=epoch.lost_lock[rows],
@@ -97,6 +101,11 @@ def usable_signals(epoch: Epoch, sky: Sky, bands_per_satellite: int) -> tuple[Si
         states=sky.states(epoch.time, chosen.satellite, chosen.band, pseudorange_m),
     )
     return signals, len(tracked), chosen.with_orbits
+
+
+def no_signals(time: GpsTime, sky: Sky) -> Signals:
+    floats, flags = np.empty(0), np.empty(0, bool)
+    return usable_signals(Epoch(time, np.empty(0, int), np.empty(0, str), floats, floats, floats, floats, floats, floats, flags, flags), sky, 1)[0]
 
 
 def _is_measured(satellite: int, signal: str, ranged: bool) -> bool:
@@ -133,7 +142,7 @@ def _select(listed: _Listed, has_orbit: bytes, bands_per_satellite: int) -> _Sel
     return _Selection(rows, satellites, bands, tracks, groups, attributes, len(with_orbits))
 
 
-def subset(table: T, rows: Bools) -> T:
+def subset(table: T, rows: Bools | Ints) -> T:
     """Some rows of a dataclass whose fields are arrays, or are such dataclasses."""
     columns: list[Any] = [getattr(table, field.name) for field in dataclasses.fields(table)]  # type: ignore[arg-type]
     return type(table)(*(c[rows] if isinstance(c, np.ndarray) else subset(c, rows) for c in columns))
@@ -145,6 +154,6 @@ def median(values: Floats) -> float:
     return float(ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
-def _real(values: Floats, limit: float) -> Floats:
+def measured(values: Floats, limit: float) -> Floats:
     """Receivers write zero for a value that they do not have."""
     return np.where((values != 0) & (abs(values) < limit), values, np.nan)

@@ -1,0 +1,1 @@
+"""Whether the estimate is sound, and what covariance it deserves."""

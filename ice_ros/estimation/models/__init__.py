@@ -1,0 +1,1 @@
+"""What is assumed before any measurement: motion, weights and the prior mixture."""

@@ -1,0 +1,1 @@
+"""Each sensor owns its states and its rows."""

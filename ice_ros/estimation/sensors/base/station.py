@@ -1,0 +1,178 @@
+"""What a base station's measurements say is wrong with each signal.
+
+The base's residuals, with the same orbits and atmosphere as the vehicle's, change by millimetres a second. So they can
+be taken from the vehicle's measurements whatever the two receivers' rates, and signals that the base lacks stay in use.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ice_ros.arrays import Bools, Floats, Ints, indices
+from ice_ros.estimation.graph.state import Place
+from ice_ros.estimation.sensors.satellites.geometry import Ionosphere, sightlines
+from ice_ros.estimation.sensors.satellites.signals import (
+    BAND_SLOTS,
+    CORRECTED,
+    MAX_PHASE_CYCLES,
+    PSEUDORANGE_M,
+    TRACK_SLOTS,
+    Signals,
+    measured,
+    median,
+    subset,
+)
+from ice_ros.gnss.atmosphere import TYPICAL_KLOBUCHAR
+from ice_ros.gnss.base import BaseEpoch
+from ice_ros.gnss.sky import SATELLITE_SLOTS, Sky
+from ice_ros.gnss.time import GpsTime
+
+_KEPT_EPOCHS = 100
+_AHEAD_S = 0.05  # the two receivers' clocks differ
+_OLDEST_S = 60.0
+_FARTHEST_M = 200e3  # beyond, the atmosphere there says less than the broadcast models
+_RADIUS_M = (6.35e6, 6.39e6)
+_MISPLACED_M = 15.0  # a base in the open never misfits so much
+_MOVED_M = 0.005
+_CLOCK_STEP_M = 30.0
+_LEAST_SIGNALS = 4
+_NONE = -1
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class _Heard:
+    epoch: BaseEpoch
+    place: Place
+    rows: dict[int, dict[int, tuple[int, int]]]  # by track, then by tracking letter: the row, and its arc's number
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Corrected:
+    """By signal, but for the last two."""
+
+    covered: Bools
+    code_m: Floats  # to be taken from the vehicle's
+    phase_m: Floats
+    family: Ints  # phases differ by whole cycles only where both receivers track the same codes
+    age_s: float
+    baseline_m: float
+
+
+class BaseStation:
+    def __init__(self, sky: Sky) -> None:
+        self.fault = ""
+        self.changes = 0  # of the station or its place
+        self._sky, self._ionosphere = sky, Ionosphere()
+        self._heard: deque[_Heard] = deque(maxlen=_KEPT_EPOCHS)
+        self._arcs: dict[tuple[int, int], tuple[int, float, bool]] = {}  # number, lock time and half-cycle flag
+        self._arc_count = 0
+        self._used: _Heard | None = None
+        self._issue = np.full(TRACK_SLOTS, _NONE)
+        self._residual_m = np.full((2, TRACK_SLOTS), np.nan)  # of code and phase, without the base's clock
+        self._arc, self._letter = np.zeros((2, TRACK_SLOTS), int)
+        self._half_cycle = np.zeros(TRACK_SLOTS, bool)
+        self._misfit_m = 0.0
+
+    def add(self, epoch: BaseEpoch) -> None:
+        antenna_m, last = epoch.antenna_ecef_m, self._heard[-1] if self._heard else None
+        if antenna_m is None:
+            self.fault = "its position is unknown: it must send message 1005 or 1006, or be given one"
+        elif not _RADIUS_M[0] < math.hypot(*antenna_m) < _RADIUS_M[1]:
+            self.fault = "its position is not on the ground"
+        elif last and last.epoch.station == epoch.station and math.dist(antenna_m, last.place.ecef_m) < _MOVED_M:
+            if not -_OLDEST_S < epoch.time - last.epoch.time <= 0:
+                self._heard.append(_Heard(epoch, last.place, self._follow_arcs(epoch)))
+        else:
+            self.changes, self._used = self.changes + bool(last), None
+            self._heard.clear()
+            self._arcs, self._residual_m[:] = {}, np.nan
+            self._heard.append(_Heard(epoch, Place.at(antenna_m), self._follow_arcs(epoch)))
+
+    def correct(self, signals: Signals, time: GpsTime, place: Place) -> tuple[Signals, Corrected | None]:
+        heard = next((one for one in reversed(self._heard) if one.epoch.time - time < _AHEAD_S), None)
+        if heard is None or not len(signals):
+            return signals, None
+        age_s, baseline_m = max(time - heard.epoch.time, 0.0), math.dist(place.ecef_m, heard.place.ecef_m)
+        if age_s > _OLDEST_S:
+            return self._set_aside(signals, f"its last corrections are {age_s:.0f} s old")
+        if baseline_m > _FARTHEST_M:
+            return self._set_aside(signals, f"it is {baseline_m / 1e3:.0f} km away")
+        track = signals.track
+        if heard is not self._used or (self._issue[track] != signals.states.issue).any():
+            self._measure(heard, signals)
+        code_m, phase_m = self._residual_m[:, track]
+        covered = ~np.isnan(code_m)
+        if np.count_nonzero(covered) < _LEAST_SIGNALS:
+            return signals, None
+        if self._misfit_m > _MISPLACED_M:
+            return self._set_aside(signals, f"its ranges miss its stated position by {self._misfit_m:.0f} m")
+        self.fault = ""
+        corrected = replace(
+            signals,
+            group=signals.group + CORRECTED * covered,
+            attribute=signals.attribute + 256 * (self._arc[track] % 255 + 1) * covered,
+            half_cycle_unknown=signals.half_cycle_unknown | (self._half_cycle[track] & covered),
+        )
+        family = (signals.group * 256 + signals.attribute) * 256 + self._letter[track]
+        return corrected, Corrected(covered, np.where(covered, code_m, 0.0), np.where(covered, phase_m, 0.0), family, age_s, baseline_m)
+
+    def _set_aside(self, signals: Signals, why: str) -> tuple[Signals, None]:
+        self.fault = why
+        return signals, None
+
+    def _follow_arcs(self, epoch: BaseEpoch) -> dict[int, dict[int, tuple[int, int]]]:
+        """At every epoch of the base, since a slip may be flagged at one that the vehicle never uses."""
+        own, arcs = epoch.measurements, {}
+        rows: dict[int, dict[int, tuple[int, int]]] = {}
+        ranged = (own.pseudorange_m > PSEUDORANGE_M[0]) & (own.pseudorange_m < PSEUDORANGE_M[1])
+        columns = (own.satellite, own.signal, ranged, own.lock_time_s, own.lost_lock, own.half_cycle_unknown)
+        for row, (satellite, signal, has_range, lock_s, lost, half) in enumerate(
+            zip(*(column.tolist() for column in columns), strict=True)
+        ):
+            if has_range and 0 < satellite < SATELLITE_SLOTS and "0" <= signal[:1] <= "9":
+                track, letter = key = satellite * BAND_SLOTS + int(signal[0]), ord(signal[1:2] or " ")
+                number, last_lock_s, last_half = self._arcs.get(key, (0, math.inf, None))
+                if lost or lock_s < last_lock_s or half != last_half:
+                    number = self._arc_count = self._arc_count + 1
+                arcs[key], rows.setdefault(track, {})[letter] = (number, lock_s, half), (row, number)
+        self._arcs = arcs
+        return rows
+
+    def _measure(self, heard: _Heard, vehicle: Signals) -> None:
+        """The base's residuals for the vehicle's signals, by the vehicle's ephemerides."""
+        shared, matches = indices(np.array([track in heard.rows for track in vehicle.track.tolist()])), []
+        for track, letter in zip(vehicle.track[shared].tolist(), vehicle.attribute[shared].tolist(), strict=True):
+            letter = letter if letter in heard.rows[track] else min(heard.rows[track])  # noqa: PLW2901
+            matches.append((*heard.rows[track][letter], letter))
+        rows, arcs, letters = np.array(matches, int).reshape(-1, 3).T
+        own, like = heard.epoch.measurements, subset(vehicle, shared)
+        signals = replace(
+            like,
+            pseudorange_m=own.pseudorange_m[rows],
+            phase_m=measured(own.phase_cycles[rows], MAX_PHASE_CYCLES) * like.wavelength_m,
+            states=self._sky.states(own.time, like.satellite, like.track % BAND_SLOTS, own.pseudorange_m[rows]),
+        )
+        klobuchar, track = self._sky.store.klobuchar or TYPICAL_KLOBUCHAR, like.track
+        lines = sightlines(signals, heard.place, own.time.tow_s, klobuchar, self._ionosphere)
+        residual_m = np.array([lines.code_m, lines.phase_m])
+        changes_m = residual_m - self._residual_m[:, track]
+        changes_m[:, self._issue[track] != like.states.issue] = changes_m[1, self._arc[track] != arcs] = np.nan
+        self._used, self._residual_m[:], self._issue[vehicle.track] = heard, np.nan, vehicle.states.issue
+        if len(track):
+            self._residual_m[:, track] = residual_m - _clocks_m(lines.code_m, changes_m)[:, None]
+            self._misfit_m = median(abs(lines.code_m - median(lines.code_m)))
+        self._arc[track], self._letter[track], self._half_cycle[track] = arcs, letters, own.half_cycle_unknown[rows]
+
+
+def _clocks_m(code_m: Floats, changes_m: Floats) -> Floats:
+    """The base's clock in its code and in its phase, such that the corrections run on without a step.
+
+    `changes_m` is each residual now, clock and all, less the last correction.
+    """
+    by_code, by_phase = (row[~np.isnan(row)] for row in changes_m)
+    code_clock_m = median(by_code) if len(by_code) else median(code_m)
+    phase_clock_m = median(by_phase) if len(by_phase) else code_clock_m
+    # The phase is far smoother, and serves the code too unless the receiver steps one without the other.
+    return np.array([phase_clock_m if abs(code_clock_m - phase_clock_m) < _CLOCK_STEP_M else code_clock_m, phase_clock_m])

@@ -1,0 +1,1 @@
+"""Pseudorange, carrier phase and Doppler."""

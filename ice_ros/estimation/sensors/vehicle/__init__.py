@@ -1,0 +1,1 @@
+"""Wheels and an IMU, and the heading that they share."""
