@@ -21,7 +21,9 @@ from pages import Rows, machine, put, verdict
 from recordings import RECORDINGS, data_folder, rtklib_command
 
 from ice_ros import Localizer, Settings, open_inputs
-from ice_ros.estimation import localizer, raw_tracker, smoother, window
+from ice_ros.estimation import localizer, track
+from ice_ros.estimation.graph import lagged
+from ice_ros.estimation.integrity import monitor
 from ice_ros.estimation.noise import prior_mixture
 from ice_ros.ice import Mixture
 from ice_ros.simulation import Scenario, simulate_records
@@ -32,12 +34,11 @@ REPEATS = 11
 ROUNDS = 3  # of the cost tables, which keep the least: a shared machine only ever adds time
 STAGES = {
     "Orbits and clocks": (localizer, "usable_signals"),
-    "Ranges and atmosphere": (raw_tracker, "sightlines"),
-    "Prediction": (raw_tracker.RawTracker, "_predict"),
-    "Component choice and z-test": (raw_tracker, "assess"),
-    "GTSAM: factors, update, marginalisation, covariance": (smoother.Smoother, "advance"),
-    "The window's check": (window.Window, "better_place"),
-    "Waiting for adaptations, which only `solve` does": (localizer.Localizer, "_learn"),
+    "Ranges, atmosphere and prediction": (track.Track, "_predict"),
+    "Residuals, component choice and z-test": (track.Track, "_choose"),
+    "GTSAM: factors, update, marginalisation, covariance": (lagged.Graph, "update"),
+    "Integrity": (monitor.Integrity, "judge"),
+    "Waiting for adaptations, which only `solve` does": (track, "_learn"),
 }
 
 

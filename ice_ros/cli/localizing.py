@@ -42,14 +42,16 @@ class Outcome:
         )
 
 
-def localize(inputs: Inputs, settings: Settings, label: str, take: Callable[[Solution], None]) -> Outcome:
+def localize(
+    inputs: Inputs, settings: Settings, label: str, take: Callable[[Solution], None], *, smooth: bool = False
+) -> Outcome:
     """Hand each epoch's solution to `take`. Raises NoPositionError, with the cause, if none held a position."""
     statuses = dict.fromkeys(Status, 0)
     best: Solution | None = None  # the epoch that came nearest to a position explains a failure best
     helper = in_a_helper_process() if settings.estimator == "ice" else contextlib.nullcontext()
     gc.freeze()  # spares every later collection a walk through the libraries
     with helper, Localizer(settings) as localizer, Progress(label) as progress:
-        for solution in localizer.run(inputs.records()):
+        for solution in (localizer.smooth if smooth else localizer.run)(inputs.records()):
             take(solution)
             statuses[solution.status] += 1
             if best is None or solution.satellites_with_orbits >= best.satellites_with_orbits:

@@ -22,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the solution, in the format that its name says",
     )
     parser.add_argument("--estimator", choices=ESTIMATORS, help="the noise model (default: ice)")
+    parser.add_argument("--smooth", action="store_true", help="let each position use later data too, as for a map")
     options.add_settings(parser)
     options.add_scoring(parser, truth_required=False)
 
@@ -52,7 +53,7 @@ def run(arguments: argparse.Namespace) -> int:
     kind = format_named(arguments.output)
     with SolutionWriter(arguments.output, functools.partial(export_file, kind=kind) if kind else None) as writer:
         try:
-            outcome = localize(inputs, settings, "solve", take)
+            outcome = localize(inputs, settings, "solve", take, smooth=arguments.smooth)
         except NoPositionError:
             writer.discard()
             raise

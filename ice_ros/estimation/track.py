@@ -27,8 +27,15 @@ class Step:
         """Of the Solution."""
         state, report = self.update.state, self.report
         covariance = state.covariance_of("position") + report.unmodelled_m2
-        fields = state_fields(state, report.offset_m, covariance if report.covariance_m2 is None else report.covariance_m2)
-        return {**fields, **report.fields, "status": Status.COAST if report.unheld else Status.FIX, "reason": report.unheld}
+        fields = state_fields(
+            state, report.offset_m, covariance if report.covariance_m2 is None else report.covariance_m2
+        )
+        return {
+            **fields,
+            **report.fields,
+            "status": Status.COAST if report.unheld else Status.FIX,
+            "reason": report.unheld,
+        }
 
 
 class Track:

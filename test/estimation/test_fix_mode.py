@@ -7,7 +7,7 @@ import pytest
 from drives import Drive, simulated_drive
 
 from ice_ros import Localizer, Status, open_inputs
-from ice_ros.estimation.fix_tracker import position_of
+from ice_ros.estimation.sensors.receiver_fix import position_of
 from ice_ros.estimation.solution import Mode
 from ice_ros.gnss.epoch import ReceiverFix
 from ice_ros.gnss.geodesy import ecef_to_geodetic, enu_rotation

@@ -161,7 +161,7 @@ def test_a_receiver_that_restarts_with_another_clock(tokyo, clean):
 def test_a_gtsam_exception_rebuilds_the_graph(tokyo, clean):
     with Localizer() as localizer:
         solutions = list(localizer.run(tokyo.navigation + tokyo.epochs[:60]))
-        localizer._tracker.graph.smoother._key += 5  # the next factor names a variable that GTSAM does not have
+        localizer._track.graph.chain.links[-1].key += 5  # the next factor names a variable that GTSAM does not have
         run = tokyo.scored(solutions + list(localizer.run(tokyo.epochs[60:80])), localizer)
     assert run.health.solver_failures == 1
     assert "rebuilt" in run.health.last_event

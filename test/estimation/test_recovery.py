@@ -99,12 +99,10 @@ def test_sizes_stay_flat_across_a_week_boundary_and_new_ephemerides():
     sizes, solutions = [], []
     with Localizer() as localizer:
         for solution in localizer.run(drive.navigation + drive.epochs):
-            tracker, health = localizer._tracker, localizer.health
+            graph, rival = localizer._track.graph, localizer._track.sensors[1].integrity.rival
             solutions.append(solution)
-            graph = tracker.graph.smoother.size if tracker.graph.smoother else 0
-            sizes.append(
-                [graph, len(tracker.mean), tracker.window.rows, len(solution.mixture), health.waiting_outliers]
-            )
+            waiting = localizer.health.waiting_outliers
+            sizes.append([graph.chain.size, len(graph.state.mean), rival.history.rows, len(solution.mixture), waiting])
         run = drive.scored(solutions, localizer)
     assert {solution.time.week for solution in solutions} == {2318, 2319}
     assert (np.max(sizes, axis=0) <= [6, 45, 600, 10, 800]).all()
@@ -148,4 +146,4 @@ def test_a_long_clear_sky_does_not_leave_the_graph_on_the_slower_factorisation()
     with Localizer(Settings(mixture_memory=1000)) as localizer:  # which learns in minutes what takes hours
         list(localizer.run(drive.navigation + drive.epochs))
         assert localizer.mixture.variances[0, 1] == pytest.approx(0.35, abs=0.06)
-        assert not localizer._tracker.graph.smoother.uses_qr
+        assert not localizer._track.graph.chain.uses_qr

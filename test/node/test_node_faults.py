@@ -155,7 +155,7 @@ def test_the_node_survives_a_chain_of_faults_and_recovers_from_each():
 
 FAILING_NODE = """
 import itertools, sys
-from ice_ros.estimation.smoother import Smoother, SolverError
+from ice_ros.estimation.graph.chain import Chain, SolverError
 from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.ice import adaptation
 from ice_ros.node.main import main
@@ -168,7 +168,7 @@ def fail(owner, name, error, when):
         return real(*arguments, **options)
     setattr(owner, name, sometimes)
 
-fail(Smoother, "advance", SolverError("indeterminate system"), lambda call: call in (30, 60, 61))
+fail(Chain, "extend", SolverError("indeterminate system"), lambda call: call in (30, 60, 61))
 fail(adaptation, "cluster", ValueError("ill-defined covariance"), lambda call: True)
 fail(StreamDecoder, "feed", KeyError("a bug"), lambda call: call in (90, 91, 92))
 sys.exit(main())

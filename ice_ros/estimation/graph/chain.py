@@ -75,7 +75,10 @@ class Chain:
         """
         graph, changed = gtsam.NonlinearFactorGraph(), []
         for link, marginal in zip(self.links, marginals, strict=False):
-            before, link.judged = link.judged, [judge_again(one, *marginal, blur * (not i)) for i, one in enumerate(link.judged)]
+            before, link.judged = (
+                link.judged,
+                [judge_again(one, *marginal, blur * (not i)) for i, one in enumerate(link.judged)],
+            )
             if any((old.weights != new.weights).any() for old, new in zip(before, link.judged, strict=True)):
                 graph.add(_measurement_factor(link))
                 changed.append(link)

@@ -30,7 +30,9 @@ _PATIENCE_S = 5.0  # longer than a passing lorry hides the sky
 _MISFIT_SIGMAS = 3.0
 _MISFIT_SHARE, _EARLY_SHARE = 0.5, 0.15  # with fewer late or early signals no rival can win, and none is sought
 # One epoch is judged by a fixed mixture of direct, disturbed and late signals, which nothing learnt can bend.
-_JUDGE = MaxMixture(Mixture(np.array([0.6, 0.25, 0.15]), np.array([[0.0], [1.0], [8.0]]), np.array([[[1.0]], [[7.0]], [[64.0]]])))
+_JUDGE = MaxMixture(
+    Mixture(np.array([0.6, 0.25, 0.15]), np.array([[0.0], [1.0], [8.0]]), np.array([[[1.0]], [[7.0]], [[64.0]]]))
+)
 _JUDGE_SLOW_ERROR_M = 2.0
 
 
@@ -39,7 +41,7 @@ class Rival:
         self.history = History(signals, groups)
         self._ahead_for_s = self._settled_s = self._waited_s = 0.0
         self._has_news = False
-        self._offset_m = np.zeros(3)
+        self._offset_m: Floats = np.zeros(3)
 
     @property
     def is_ahead(self) -> bool:

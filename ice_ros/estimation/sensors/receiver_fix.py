@@ -50,7 +50,9 @@ class ReceiverFixes(Sensor):
             observed[2] += 0 * fix.h_ell_m  # NaN where the receiver gave no height
             observed[3:] = fix.velocity_east_mps, fix.velocity_north_mps
         observed[np.isinf(observed)] = np.nan
-        prediction.widen(prediction.blocks["position"], np.diag((_WANDER_SHARE * self._sigmas_m) ** 2 * moment.interval_s))
+        prediction.widen(
+            prediction.blocks["position"], np.diag((_WANDER_SHARE * self._sigmas_m) ** 2 * moment.interval_s)
+        )
         sigmas = np.array([*np.maximum(_JITTER_SHARE * self._sigmas_m, _MIN_JITTER_M), *[_VELOCITY_SIGMA_MPS] * 2])
         jacobian = np.eye(5, len(prediction.mean), prediction.column("position")) / sigmas[:, None]
         innovations = observed / sigmas - jacobian @ prediction.mean

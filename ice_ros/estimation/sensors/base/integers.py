@@ -69,7 +69,9 @@ def two_best(floats: list[float], problem: Decorrelated) -> tuple[list[int], flo
     integers, steps, level = [0] * size, [0] * size, 0
 
     def enter(at: int) -> None:
-        centres[at] = floats[at] - sum(slope * error for slope, error in zip(problem.lower[at], errors[:at], strict=False))
+        centres[at] = floats[at] - sum(
+            slope * error for slope, error in zip(problem.lower[at], errors[:at], strict=False)
+        )
         integers[at] = round(centres[at])
         steps[at] = 1 if centres[at] > integers[at] else -1
 

@@ -27,7 +27,8 @@ def uncorrected_share(corrected: Corrected) -> Floats:
 
 def aged(sigma_m: Floats, corrected: Corrected) -> Floats:
     """The phases' deviations, with what has changed since the base measured."""
-    return np.hypot(sigma_m, corrected.covered * (_AGEING_MPS * corrected.age_s))
+    aged_m: Floats = np.hypot(sigma_m, corrected.covered * (_AGEING_MPS * corrected.age_s))
+    return aged_m
 
 
 def report_corrections(
@@ -46,11 +47,16 @@ def report_corrections(
     whole = indices(floating & ~IS_GLONASS[signals.group[held]] & ~signals.half_cycle_unknown[held])
     rows = held[whole]
     ambiguities = Ambiguities(
-        state.column("ambiguities") + whole, arcs.numbers[signals.track[rows]], corrected.family[rows], signals.wavelength_m[rows]
+        state.column("ambiguities") + whole,
+        arcs.numbers[signals.track[rows]],
+        corrected.family[rows],
+        signals.wavelength_m[rows],
     )
     if not report.suspect and (fixed := resolver.fix(state, ambiguities, interval_s)):
         kind, report.offset_m = Corrections.FIXED, report.offset_m + fixed.offset_m
-        report.covariance_m2 = fixed.covariance_m2 + _FIXED_FLOOR_M2 + np.eye(3) * (_FIXED_PER_M * corrected.baseline_m) ** 2
+        report.covariance_m2 = (
+            fixed.covariance_m2 + _FIXED_FLOOR_M2 + np.eye(3) * (_FIXED_PER_M * corrected.baseline_m) ** 2
+        )
     report.fields.update(
         corrections=kind,
         correction_age_s=corrected.age_s,

@@ -116,7 +116,9 @@ class BaseStation:
             half_cycle_unknown=signals.half_cycle_unknown | (self._half_cycle[track] & covered),
         )
         family = (signals.group * 256 + signals.attribute) * 256 + self._letter[track]
-        return corrected, Corrected(covered, np.where(covered, code_m, 0.0), np.where(covered, phase_m, 0.0), family, age_s, baseline_m)
+        return corrected, Corrected(
+            covered, np.where(covered, code_m, 0.0), np.where(covered, phase_m, 0.0), family, age_s, baseline_m
+        )
 
     def _set_aside(self, signals: Signals, why: str) -> tuple[Signals, None]:
         self.fault = why
@@ -144,7 +146,7 @@ class BaseStation:
         """The base's residuals for the vehicle's signals, by the vehicle's ephemerides."""
         shared, matches = indices(np.array([track in heard.rows for track in vehicle.track.tolist()])), []
         for track, letter in zip(vehicle.track[shared].tolist(), vehicle.attribute[shared].tolist(), strict=True):
-            letter = letter if letter in heard.rows[track] else min(heard.rows[track])  # noqa: PLW2901
+            letter = letter if letter in heard.rows[track] else min(heard.rows[track])
             matches.append((*heard.rows[track][letter], letter))
         rows, arcs, letters = np.array(matches, int).reshape(-1, 3).T
         own, like = heard.epoch.measurements, subset(vehicle, shared)
@@ -175,4 +177,6 @@ def _clocks_m(code_m: Floats, changes_m: Floats) -> Floats:
     code_clock_m = median(by_code) if len(by_code) else median(code_m)
     phase_clock_m = median(by_phase) if len(by_phase) else code_clock_m
     # The phase is far smoother, and serves the code too unless the receiver steps one without the other.
-    return np.array([phase_clock_m if abs(code_clock_m - phase_clock_m) < _CLOCK_STEP_M else code_clock_m, phase_clock_m])
+    return np.array(
+        [phase_clock_m if abs(code_clock_m - phase_clock_m) < _CLOCK_STEP_M else code_clock_m, phase_clock_m]
+    )

@@ -26,7 +26,9 @@ class Arcs:
         self._tracks: Ints = np.empty(0, int)
         self._stamp = np.zeros(TRACK_SLOTS, int)
         self._lock_time_s = np.zeros(TRACK_SLOTS)
-        self._ambiguity_m, self._transition, self._noise = np.empty(0), np.empty((0, 0)), np.empty(0)
+        self._ambiguity_m: Floats = np.empty(0)
+        self._transition: Floats = np.empty((0, 0))
+        self._noise: Floats = np.empty(0)
 
     def unbroken(self, signals: Signals, has_phase: Bools, interval_s: float) -> Bools:
         """The signals whose phase continues the last epoch's, as far as the receiver and the ephemeris tell."""

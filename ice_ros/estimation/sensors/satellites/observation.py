@@ -43,7 +43,9 @@ def jacobian_of(settings: Settings, state: Prediction, signals: Signals, lines: 
     return jacobian
 
 
-def allow_for_surprise(prediction: Prediction, rows: Rows, signals: Signals, quality: Quality, interval_s: float) -> None:
+def allow_for_surprise(
+    prediction: Prediction, rows: Rows, signals: Signals, quality: Quality, interval_s: float
+) -> None:
     """Clocks and vehicles both sometimes change far faster than is usual. What all signals share is the clock's."""
     if rows.innovations.shape[1] <= DOPPLER:
         return
@@ -74,7 +76,9 @@ def _allow_for_swing(prediction: Prediction, rates_mps: Floats, interval_s: floa
     swing_mps = max(_quartile(rates_mps), _quartile(-rates_mps))
     if 0 < swing_mps < _MAX_SWING_MPS:
         clock = slice(prediction.column("clock"), prediction.column("drift") + 1)
-        prediction.widen(clock, (2 * swing_mps) ** 2 * np.array([[interval_s**2 / 3, interval_s / 2], [interval_s / 2, 1]]))
+        prediction.widen(
+            clock, (2 * swing_mps) ** 2 * np.array([[interval_s**2 / 3, interval_s / 2], [interval_s / 2, 1]])
+        )
 
 
 def _allow_for_manoeuvre(prediction: Prediction, scale: float, interval_s: float) -> None:

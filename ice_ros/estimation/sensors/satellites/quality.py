@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ice_ros.arrays import Bools, Floats
-from ice_ros.estimation.sensors.satellites.geometry import Sightlines
 from ice_ros.estimation.models.model import model_of
-from ice_ros.estimation.settings import Settings
+from ice_ros.estimation.sensors.satellites.geometry import Sightlines
 from ice_ros.estimation.sensors.satellites.signals import BAND_SLOTS, CORRECTED, IS_GLONASS, Signals
+from ice_ros.estimation.settings import Settings
 from ice_ros.gnss.signals import System
 
 CODE, PHASE, DOPPLER, WEAKNESS = range(4)

@@ -67,7 +67,9 @@ class Satellites(Sensor):
         walk_m2 = model_of(settings).arc_walk_m2_per_s * interval_s * lines.uncorrected**2
         self._arcs.predict(prediction, signals, locked & (not clock_step.jump_m), walk_m2)
         speed_mps = math.hypot(*prediction["velocity"][:2])
-        quality = self._quality.rate(settings, signals, lines, locked if interval_s else has_phase, interval_s, speed_mps)
+        quality = self._quality.rate(
+            settings, signals, lines, locked if interval_s else has_phase, interval_s, speed_mps
+        )
         if corrected:
             quality.sigmas[:, PHASE] = aged(quality.sigmas[:, PHASE], corrected)
         self._view = View(signals, lines, quality, clock_step, corrected)
@@ -168,7 +170,9 @@ class Satellites(Sensor):
         report.measured |= bool(judged.used.any())
         report.suspect, report.lost = rival.is_ahead, rival.has_won
         if used < MIN_SATELLITES:
-            report.unheld = f"only {used} satellites are usable: coasting" if used else "no usable measurement: coasting"
+            report.unheld = (
+                f"only {used} satellites are usable: coasting" if used else "no usable measurement: coasting"
+            )
         report.clock_step_m, report.slips = self._view.clock_step.whole_m, self._arcs.slips
         component, axes = np.where(accepted, judged.noise.component, REJECTED), model_of(moment.settings).axes
         report.fields.update(

@@ -105,7 +105,11 @@ def usable_signals(epoch: Epoch, sky: Sky, bands_per_satellite: int) -> tuple[Si
 
 def no_signals(time: GpsTime, sky: Sky) -> Signals:
     floats, flags = np.empty(0), np.empty(0, bool)
-    return usable_signals(Epoch(time, np.empty(0, int), np.empty(0, str), floats, floats, floats, floats, floats, floats, flags, flags), sky, 1)[0]
+    return usable_signals(
+        Epoch(time, np.empty(0, int), np.empty(0, str), floats, floats, floats, floats, floats, floats, flags, flags),
+        sky,
+        1,
+    )[0]
 
 
 def _is_measured(satellite: int, signal: str, ranged: bool) -> bool:

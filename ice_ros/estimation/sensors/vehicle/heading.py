@@ -7,6 +7,7 @@ then linear in it, so it can start as zero, and needs no first guess. Level vect
 import cmath
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -132,7 +133,7 @@ class Heading(Sensor):
         transition[:2, :2] = times(cmath.rect(1, angle_rad))
         noise = np.diag([*[_SCALE_PER_M * (1 + speed_mps) * interval_s] * 2, _BIAS_WALK * interval_s, 1e-10])
         if not kept:
-            transition[2:], noise[2, 2], noise[3, 3] = 0.0, *_START_VARIANCES[2:]
+            transition[2:], noise[2:, 2:] = 0.0, np.diag(_START_VARIANCES[2:])
         elif rates and not still:
             transition[:2, 2], transition[:2, 3] = -interval_s * across, angle_rad * across
         if not still:
@@ -157,7 +158,9 @@ class Heading(Sensor):
             rolls = moment.settings.platform == "car"
             per_s = min(_UNSENSED_RAD2_PER_S, (speed_mps / _TIGHTEST_TURN_M) ** 2 if rolls else math.inf)
             return Turn(np.array(moment.span_s), np.zeros(2), 0.0, 0.0, per_s * interval_s)
-        angles_rad = np.concatenate([(0.0,), np.cumsum((rates.middles[:, 0] - bias_radps) * rates.steps_s)]) * (1 + scale)
+        angles_rad = np.concatenate([(0.0,), np.cumsum((rates.middles[:, 0] - bias_radps) * rates.steps_s)]) * (
+            1 + scale
+        )
         first_radps, last_radps = (rates.values[[0, -1], 0] - bias_radps).tolist()
         variance = self._noise(source) * interval_s + (_TURN_SHARE * angles_rad[-1]) ** 2 / interval_s
         return Turn(rates.times_s, angles_rad - angles_rad[-1], first_radps, last_radps, variance)
@@ -166,7 +169,7 @@ class Heading(Sensor):
         return _GYRO_RAD2_PER_S if source is self._motion.gyro else _WHEELS_RAD2_PER_S
 
 
-def heading_fields(state: State) -> dict[str, float]:
+def heading_fields(state: State) -> dict[str, Any]:
     """Of the Solution; none while it is unknown."""
     if not is_known(state):
         return {}

@@ -43,7 +43,9 @@ class Inertial(Sensor):
         last, interval_s = prediction.last, moment.interval_s
         if "heading" not in prediction or moment.time.seconds < self._rests_until_s:
             return
-        forces, rates = (channel.believed(*moment.span_s) for channel in (self._motion.accelerometer, self._motion.gyro))
+        forces, rates = (
+            channel.believed(*moment.span_s) for channel in (self._motion.accelerometer, self._motion.gyro)
+        )
         if not forces or not rates or len(forces.times_s) != len(rates.times_s):
             return
         if "tilt" not in last:

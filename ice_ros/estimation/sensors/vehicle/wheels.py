@@ -1,4 +1,4 @@
-"""The vehicle rolls along its heading, at the speed that its wheels tell. Without wheels, a car still does not slide."""
+"""The vehicle rolls along its heading, as fast as its wheels tell. Without wheels, a car still does not slide."""
 
 import cmath
 import math
