@@ -26,7 +26,7 @@
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
-  <!-- ublox_ubx_msgs and ublox_msgs come with their drivers; the node listens on whichever is installed. -->
+  <!-- The u-blox, NovAtel and Septentrio messages come with their drivers; the node listens on whichever is installed. -->
 
   <test_depend>ament_index_python</test_depend>
   <test_depend>python3-pytest</test_depend>

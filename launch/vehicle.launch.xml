@@ -13,6 +13,9 @@
   <arg name="rxmsfrb_topic" default="rxmsfrb" description="The KumarRobotics driver's subframes"/>
   <arg name="rtcm_topic" default="gnss/rtcm" description="This receiver's own RTCM 3, never a base station's"/>
   <arg name="nmea_topic" default="nmea_sentence" description="The receiver's NMEA"/>
+  <arg name="oem7_topic" default="novatel/oem7/oem7raw" description="novatel_oem7_driver's raw messages"/>
+  <arg name="measepoch_topic" default="measepoch" description="septentrio_gnss_driver's measurements"/>
+  <arg name="fix_topic" default="gnss/fix" description="The NavSatFix of a receiver that gives nothing else"/>
   <arg name="twist_topic" default="twist" description="Speed and yaw rate (geometry_msgs/TwistWithCovarianceStamped)"/>
   <arg name="imu_topic" default="imu/data" description="An IMU (sensor_msgs/Imu)"/>
   <arg name="corrections_topic" default="rtcm" description="A base station's RTCM 3, as from ntrip_client"/>
@@ -37,6 +40,9 @@
     <remap from="rxmsfrb" to="$(var rxmsfrb_topic)"/>
     <remap from="gnss/rtcm" to="$(var rtcm_topic)"/>
     <remap from="nmea_sentence" to="$(var nmea_topic)"/>
+    <remap from="novatel/oem7/oem7raw" to="$(var oem7_topic)"/>
+    <remap from="measepoch" to="$(var measepoch_topic)"/>
+    <remap from="gnss/fix" to="$(var fix_topic)"/>
     <remap from="twist" to="$(var twist_topic)"/>
     <remap from="imu/data" to="$(var imu_topic)"/>
     <remap from="rtcm" to="$(var corrections_topic)"/>

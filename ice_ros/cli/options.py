@@ -25,9 +25,17 @@ def add_inputs(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="receiver logs, RINEX, bags, or tables of wheels and IMU; in any order, compressed or not",
+        help="receiver logs, RINEX, bags, tables of wheels and IMU, or folders; in any order, packed or not",
     )
     add_date(parser)
+    parser.add_argument(
+        "--topic",
+        action="append",
+        default=[],
+        dest="topics",
+        metavar="NAME",
+        help="of a bag, use only this topic or namespace; may be repeated (default: chosen by type and name)",
+    )
     parser.add_argument(
         "--base",
         action="append",
@@ -52,7 +60,12 @@ def inputs_from(arguments: argparse.Namespace) -> "Inputs":
     from ice_ros.formats.inputs import open_inputs
 
     return open_inputs(
-        arguments.inputs, arguments.date, warn, base=arguments.base, base_position=arguments.base_position
+        arguments.inputs,
+        arguments.date,
+        warn,
+        base=arguments.base,
+        base_position=arguments.base_position,
+        topics=arguments.topics,
     )
 
 

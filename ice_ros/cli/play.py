@@ -32,14 +32,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from ice_ros.formats.ros.replay import timed_messages
+    from ice_ros.formats.ros.replay import replay_topics, timed_messages
     from ice_ros.node.runtime import ros_context
 
     inputs = options.inputs_from(arguments)
     with ros_context([]):
         from ice_ros.node.player import Player
 
-        player = Player(arguments.messages, arguments.namespace, clock=arguments.clock, warn=options.warn)
+        player = Player(
+            arguments.messages,
+            replay_topics(inputs, arguments.messages),
+            arguments.namespace,
+            clock=arguments.clock,
+            warn=options.warn,
+        )
         if not player.wait_for_subscriber(min(arguments.wait, 1.0)) and arguments.wait > 1:
             say(f"waiting for a subscriber to {player.topic_names}")
             if not player.wait_for_subscriber(arguments.wait - 1):

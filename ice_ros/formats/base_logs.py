@@ -3,20 +3,24 @@
 import contextlib
 import dataclasses
 import math
+from collections import deque
 from collections.abc import Sequence
 
 from ice_ros.arrays import Floats
 from ice_ros.errors import InputError
-from ice_ros.formats.logs import Dating, Log, RinexLog, RinexNavigationLog, Traffic
+from ice_ros.formats.logs import Dating, Log, RinexLog, RinexNavigationLog, Traffic, frame_of
+from ice_ros.formats.receivers.framing import Frame, Protocol
 from ice_ros.formats.text import Warn
 from ice_ros.gnss.base import BaseEpoch
 from ice_ros.gnss.ephemeris import Ephemeris, NavigationRecord
 from ice_ros.gnss.geodesy import ecef_to_geodetic, geodetic_to_ecef
+from ice_ros.gnss.records import Record
 from ice_ros.gnss.time import GpsTime
 
 _HEIGHTS_M = (-600.0, 9_000.0)  # the Dead Sea's shore and Everest
 _EPOCHS_BEFORE_POSITION = 3_600  # a base may measure for long before it has surveyed itself in
 _SAME_EPOCH_S = 0.02  # RTCM's time tags are steered, and RAWX's are not
+_MAX_HELD = 1000
 _CURE = "give --base-position LAT,LON,HEIGHT"
 
 
@@ -29,6 +33,13 @@ def stated_position_m(position: Sequence[float]) -> Floats:
             "in degrees, and height above the ellipsoid in metres"
         )
     return geodetic_to_ecef(math.radians(lat_deg), math.radians(lon_deg), height_m)
+
+
+@dataclasses.dataclass(frozen=True, eq=False, slots=True)
+class FramedBaseEpoch(BaseEpoch):
+    """With the frames that carry it, and any orbits since the one before."""
+
+    frames: tuple[Frame, ...] = ()
 
 
 class BaseLogs:
@@ -45,20 +56,33 @@ class BaseLogs:
         self._legs.sort(key=lambda leg: leg[0])
         self.name = ", ".join(log.name for _, log, _ in self._legs)
 
-    def read(self, warn: Warn) -> Traffic:
-        """Where files overlap, the earlier one's epochs are used."""
+    def read(self, warn: Warn, with_frames: bool = False) -> Traffic:
+        """Where files overlap, the earlier one's epochs are used. `with_frames` gives FramedBaseEpochs."""
         reached: GpsTime | None = None
         for _, log, first_position_m in self._legs:
             repeats_until = reached
-            with contextlib.closing(log.read_as_base(self._dating, warn)) as records:
-                for record in records:
-                    if isinstance(record, NavigationRecord):
-                        yield record
-                    elif isinstance(record, BaseEpoch):
-                        if repeats_until and record.time - repeats_until < _SAME_EPOCH_S:
+            frames: deque[Frame] = deque(maxlen=_MAX_HELD)
+            orbits: deque[Record] = deque(maxlen=_MAX_HELD)
+            is_rtcm = None
+            with contextlib.closing(log.read_as_base(self._dating, warn, with_frames)) as items:
+                for item in items:
+                    if isinstance(item, Frame):
+                        frames.append(item)
+                        is_rtcm = is_rtcm is not False and item.protocol is Protocol.RTCM3
+                    elif isinstance(item, NavigationRecord):
+                        orbits.append(item)
+                        yield item
+                    elif isinstance(item, BaseEpoch):
+                        if repeats_until and item.time - repeats_until < _SAME_EPOCH_S:
+                            frames.clear()
                             continue
-                        repeats_until, reached = None, record.time
-                        yield self._placed(record, first_position_m)
+                        repeats_until, reached, epoch = None, item.time, self._placed(item, first_position_m)
+                        if with_frames:  # RTCM goes on as it came, if it says all that we know
+                            sent = frames if is_rtcm and epoch is item else map(frame_of, [*orbits, epoch])
+                            epoch = FramedBaseEpoch(epoch.measurements, epoch.antenna_ecef_m, epoch.station, (*sent,))
+                        frames.clear()
+                        orbits.clear()
+                        yield epoch
 
     def _placed(self, epoch: BaseEpoch, first_position_m: Floats) -> BaseEpoch:
         if self._position_m is None and epoch.antenna_ecef_m is not None:

@@ -4,7 +4,7 @@ import contextlib
 import datetime
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -17,7 +17,6 @@ from ice_ros.formats.logs import (
     AndroidLog,
     Dating,
     Log,
-    MotionLog,
     RinexLog,
     RinexNavigationLog,
     Traffic,
@@ -79,6 +78,10 @@ class Inputs:
         part = reading[0] * min(self.legs[self._current].log.progress, 1.0) if reading else 0.0
         return (sum(self._sizes[: self._current]) + part) / sum(self._sizes)
 
+    @property
+    def has_motion(self) -> bool:
+        return bool(self.motion) or any(leg.log.has_motion for leg in self.legs)
+
     def records(self) -> Iterator[Record]:
         """Navigation files first, then each log in time order. Every call starts again."""
         self._current = -1
@@ -94,7 +97,7 @@ class Inputs:
         dating = Dating(nearby=self.legs[0].first.time)
         companions = [Companion(log.name, log.read(dating, self.warn)) for log in self.motion]
         if self.base:
-            companions.append(Companion(self.base.name, self.base.read(self.warn), is_base=True))
+            companions.append(Companion(self.base.name, self.base.read(self.warn, with_frames), is_base=True))
         return merged(self._joined_legs(with_frames), companions, self.warn)
 
     def _joined_legs(self, with_frames: bool) -> Traffic:
@@ -144,30 +147,43 @@ def open_inputs(
     *,
     base: Paths = (),
     base_position: Sequence[float] | None = None,
+    topics: Collection[str] = (),
 ) -> Inputs:
     """Raises InputError, before any record is read, for inputs that cannot give a track.
 
     `base` holds a base station's files, and `base_position` its antenna's latitude, longitude and ellipsoidal height.
+    `topics` names those to use in a bag, or their namespaces.
     """
     position_m = None if base_position is None else stated_position_m(base_position)
     paths, base = list(paths), list(base)
     if both := {os.path.realpath(path) for path in paths} & {os.path.realpath(path) for path in base}:
         raise InputError(f"{min(both)} is given as the vehicle's and as the base's: name it only once")
     logs = _open_all(paths, warn, claimed=base)
-    motion: list[Log] = [log for log in logs if isinstance(log, MotionLog)]
-    if len(motion) == len(logs):
-        raise InputError(f"{motion[0].name}: only wheels or an IMU; add the receiver's observation file or log")
-    inputs = _vehicle_inputs([log for log in logs if log not in motion], date, warn, has_base=bool(base))
+    if missing := set(topics).difference(*(log.choose(topics) for log in logs if topics)):
+        raise InputError(f"no bag has a topic of a type that is read at or below {min(missing)!a}")
+    if not (receivers := [log for log in logs if not log.is_companion]):
+        raise logs[0].no_receiver()
+    own_bases = [found for log in logs if (found := log.own_base())]
+    inputs = _vehicle_inputs(receivers, date, warn, has_base=bool(base or own_bases))
     dating = Dating(nearby=inputs.legs[0].first.time)
-    for log in motion:
-        with contextlib.closing(log.read(dating, _ignore)) as samples:
-            next(samples)  # a table that cannot be used is refused now
-    inputs.motion = sorted(motion, key=lambda log: log.name)
+    in_use = [leg.log for leg in inputs.legs]
+    for log in sorted(logs, key=lambda log: log.name):
+        if log not in in_use and (motion := log.motion_alone()):
+            with contextlib.closing(motion.read(dating, _ignore)) as samples:
+                if next(samples, None):  # a table that cannot be used is refused now
+                    inputs.motion.append(motion)
+            if motion is not log:
+                warn(f"{log.name}: its wheels and IMU go with another log only if their stamps are UTC")
     if base:
         inputs.base = BaseLogs(_open_all(base, warn, claimed=paths), position_m, dating, warn)
-        inputs.navigation += inputs.base.navigation
+    elif own_bases and isinstance(inputs.legs[0].first, Epoch):
+        try:
+            inputs.base = BaseLogs(own_bases, position_m, dating, warn)
+        except InputError as error:
+            warn(f"left out the base station, since {error}")
     elif position_m is not None:
         raise InputError("a base position is given, but no base station's measurements: add --base FILE")
+    inputs.navigation += inputs.base.navigation if inputs.base else []
     return inputs
 
 

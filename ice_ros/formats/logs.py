@@ -3,7 +3,7 @@
 import contextlib
 import datetime
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Collection, Generator, Iterable
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -12,25 +12,38 @@ from ice_ros.formats.android import AndroidReader
 from ice_ros.formats.base import BaseDecoder
 from ice_ros.formats.files.saved_text import decoded_lines
 from ice_ros.formats.motion_table import read_motion
-from ice_ros.formats.receivers import ubx
 from ice_ros.formats.receivers.foreign import foreign_format
 from ice_ros.formats.receivers.framing import Frame, Framer, Protocol
-from ice_ros.formats.receivers.nmea.output import fix_sentences
+from ice_ros.formats.receivers.records import record_frame
 from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.formats.rinex.reader import read_rinex
 from ice_ros.formats.sources.unpacking import PackedFile
 from ice_ros.formats.text import Warn
 from ice_ros.gnss import doppler
-from ice_ros.gnss.epoch import Epoch, ReceiverFix
+from ice_ros.gnss.motion import MotionSample
 from ice_ros.gnss.records import Record
 from ice_ros.gnss.time import GpsTime
 
 MAX_BYTES_WITHOUT_FRAME = 4 << 20
-FORMATS_READ = f"RINEX, {', '.join(Protocol)}, a GnssLogger file or a ROS bag"
+FORMATS_READ = (
+    f"RINEX, {', '.join(one for one in Protocol if one is not Protocol.RECORDS)}, a GnssLogger file or a ROS bag"
+)
 
 Item: TypeAlias = Record | Frame
 Traffic: TypeAlias = Generator[Item, None, None]
-Pieces: TypeAlias = Generator[tuple[bytes, GpsTime | None], None, None]
+Pieces: TypeAlias = Generator[tuple[bytes | list[Record], GpsTime | None], None, None]
+
+
+def frame_of(record: Record) -> Frame:
+    return Frame(Protocol.RECORDS, record_frame(record))
+
+
+def _framed(records: Iterable[Record], with_frames: bool) -> Traffic:
+    """For records that no receiver framed."""
+    for record in records:
+        if with_frames and not isinstance(record, MotionSample):
+            yield frame_of(record)
+        yield record
 
 
 @dataclass(frozen=True)
@@ -52,11 +65,35 @@ class Log(ABC):
     def progress(self) -> float:
         return self.file.progress
 
+    @property
+    def has_motion(self) -> bool:
+        return False
+
+    @property
+    def is_companion(self) -> bool:
+        """It has only what goes beside a receiver's measurements."""
+        return False
+
+    def choose(self, names: Collection[str]) -> set[str]:
+        """Use only these topics. Gives the names that it has."""
+        return set()
+
+    def own_base(self) -> "Log | None":
+        """The base station's data that it holds beside the vehicle's."""
+        return None
+
+    def motion_alone(self) -> "Log | None":
+        """Its wheels and IMU, to go with another log's receiver."""
+        return None
+
+    def no_receiver(self) -> InputError:
+        return InputError(f"{self.name}: only wheels or an IMU; add the receiver's observation file or log")
+
     @abstractmethod
     def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
         """The records; on request, each after the receiver's frames that carry it."""
 
-    def read_as_base(self, dating: Dating, warn: Warn) -> Traffic:
+    def read_as_base(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
         """The records, with BaseEpochs in place of Epochs."""
         raise InputError(f"{self.name} cannot be a base station's: give its RINEX, RTCM 3 or UBX")
 
@@ -64,12 +101,9 @@ class Log(ABC):
 class RinexLog(Log):
     def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
         with contextlib.closing(self.file.chunks(warn)) as chunks:
-            for record in read_rinex(chunks, self.name, warn):
-                if with_frames and isinstance(record, Epoch):
-                    yield Frame(Protocol.UBX, ubx.frame(*ubx.RAWX, ubx.encode_rawx(record)))
-                yield record
+            yield from _framed(read_rinex(chunks, self.name, warn), with_frames)
 
-    def read_as_base(self, dating: Dating, warn: Warn) -> Traffic:
+    def read_as_base(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
         with contextlib.closing(self.file.chunks(warn)) as chunks:
             yield from read_rinex(chunks, self.name, warn, as_base=True)
 
@@ -82,7 +116,7 @@ class StreamLog(Log):
     """A receiver's bytes: the protocols in any mix."""
 
     def pieces(self, warn: Warn) -> Pieces:
-        """The bytes, with the time at which they were recorded where that is known."""
+        """Bytes, or records that need no decoding, with the time of their recording where that is known."""
         with contextlib.closing(self.file.chunks(warn)) as chunks:
             for chunk in chunks:
                 yield chunk, None
@@ -90,8 +124,8 @@ class StreamLog(Log):
     def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
         return self._read(StreamDecoder, dating, warn, with_frames)
 
-    def read_as_base(self, dating: Dating, warn: Warn) -> Traffic:
-        return self._read(BaseDecoder, dating, warn, with_frames=False)
+    def read_as_base(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
+        return self._read(BaseDecoder, dating, warn, with_frames)
 
     def _read(self, kind: type[StreamDecoder], dating: Dating, warn: Warn, with_frames: bool) -> Traffic:
         recorded: GpsTime | None = None
@@ -104,9 +138,13 @@ class StreamLog(Log):
                     yield frame
                 yield from decoder.decode(frame)
 
-        frames_before = barren_bytes = 0
+        frames_before, barren_bytes, has_records = 0, 0, False
         with contextlib.closing(self.pieces(warn)) as pieces:
             for data, recorded in pieces:  # noqa: B007 (the decoder's clock reads it)
+                if isinstance(data, list):
+                    has_records = True
+                    yield from _framed(data, with_frames)
+                    continue
                 yield from decoded(framer.feed(data))
                 frames = sum(counts.frames.values())
                 frames_before, barren_bytes = frames, (barren_bytes + len(data)) * (frames == frames_before)
@@ -116,7 +154,7 @@ class StreamLog(Log):
         yield from decoder.finish()
         if not decoder.has_measurements and (foreign := foreign_format(framer.stray)):
             raise InputError(f"{self.name} is {foreign}")
-        if not any(counts.frames.values()):
+        if not (has_records or any(counts.frames.values())):
             raise InputError(f"{self.name} is not {FORMATS_READ}: convert it to RINEX with the receiver maker's tool")
         for problem in decoder.problems():
             warn(f"{self.name}: {problem}")
@@ -130,10 +168,7 @@ class AndroidLog(Log):
     def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
         with contextlib.closing(self.file.chunks(warn)) as chunks:
             epochs = AndroidReader(decoded_lines(chunks, self.name), self.name, warn).epochs()
-            for epoch in doppler.mended(epochs, lambda problem: warn(f"{self.name}: {problem}")):
-                if with_frames:
-                    yield Frame(Protocol.UBX, ubx.frame(*ubx.RAWX, ubx.encode_rawx(epoch)))
-                yield epoch
+            yield from _framed(doppler.mended(epochs, lambda problem: warn(f"{self.name}: {problem}")), with_frames)
 
 
 class AndroidFixLog(Log):
@@ -144,23 +179,18 @@ class AndroidFixLog(Log):
             fix = None
             with contextlib.closing(self.file.chunks(warn)) as chunks:
                 for fix in AndroidReader(decoded_lines(chunks, self.name), self.name, warn).fixes(provider):
-                    if with_frames:
-                        yield from (Frame(Protocol.NMEA, f"{line}\r\n".encode()) for line in _sentences(fix))
-                    yield fix
+                    yield from _framed([fix], with_frames)
             if fix:
                 return
         warn(f"{self.name}: it has no orbits and no Fix lines: add that day's RINEX navigation file")
 
 
-def _sentences(fix: ReceiverFix) -> list[str]:
-    return fix_sentences(
-        fix.time.to_utc(), fix.lat_deg, fix.lon_deg, fix.h_ell_m, velocity_east_mps=fix.velocity_east_mps,
-        velocity_north_mps=fix.velocity_north_mps, cov_ee=fix.sigma_east_m**2, cov_en=0, cov_nn=fix.sigma_north_m**2,
-        cov_uu=fix.sigma_up_m**2,
-    )  # fmt: skip
-
-
 class MotionLog(Log):
+    has_motion = is_companion = True
+
+    def motion_alone(self) -> Log:
+        return self
+
     def read(self, dating: Dating, warn: Warn, with_frames: bool = False) -> Traffic:
         with contextlib.closing(self.file.chunks(warn, as_latin1=False)) as chunks:
             yield from read_motion(decoded_lines(chunks, self.name), self.name, dating.nearby, warn)

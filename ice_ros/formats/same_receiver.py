@@ -52,7 +52,7 @@ def _station_m(log: Log, dating: Dating) -> Floats | None:
     """The position that the sender of an RTCM log announces."""
     with contextlib.closing(log.read(dating, lambda _: None, with_frames=True)) as traffic:
         for frame in (item for item in islice(traffic, _ITEMS_BEFORE_STATION) if isinstance(item, Frame)):
-            if frame.protocol is Protocol.UBX:
+            if frame.protocol not in (Protocol.RTCM3, Protocol.NMEA):
                 break
             if rtcm_number(frame) in RTCM_STATION_POSITION:
                 from ice_ros.formats.receivers.rtcm.messages import parse

@@ -30,7 +30,10 @@ _CURES = {
     "rxmsfrb": "set the ublox driver's publish.rxm.sfrb to true",
     "gnss/raw": "send the receiver's bytes, with UBX-RXM-RAWX and UBX-RXM-SFRBX turned on",
     "gnss/rtcm": "send this receiver's own MSM and ephemerides, never a base station's",
+    "novatel/oem7/oem7raw": "have the receiver log RANGEB and its ephemerides",
+    "measepoch": "set the Septentrio driver's publish.measepoch to true, and give navigation_files",
     "nmea_sentence": "send GGA and RMC",
+    "gnss/fix": "remap the driver's NavSatFix to it, if the receiver gives nothing else",
 }
 _SUBFRAME_TOPICS = {"ubx_rxm_rawx": "ubx_rxm_sfrbx", "rxmraw": "rxmsfrb"}
 

@@ -1,18 +1,21 @@
 """Input messages in, stamped records out."""
 
 import datetime
+import math
 import time
 from collections.abc import Callable
 
 from ice_ros.formats.receivers.stream import StreamDecoder
+from ice_ros.formats.ros.clock import calendar_time, stamp_ns_of
+from ice_ros.formats.ros.fixes import NAVSAT_FIX, FixDecoder
 from ice_ros.formats.ros.messages import INPUT_TOPICS, message_bytes
 from ice_ros.gnss.epoch import Epoch, ReceiverFix
+from ice_ros.gnss.records import Record
 from ice_ros.gnss.time import GpsTime
 from ice_ros.node.backlog import Backlog, Waiting
 from ice_ros.node.inbox import Arrival
-from ice_ros.node.messages import stamp_ns_of
 
-_EARLIEST_DATE_NS = 10**18  # 2001: a clock that is earlier has not been set, or counts from a simulator's start
+_FIXES_STAND_IN_AFTER_S = 10.0
 
 
 class Intake:
@@ -24,17 +27,27 @@ class Intake:
         self.last_epoch_s: float | None = None  # monotonic
         self._ros_time_ns = ros_time_ns
         self._stamp_ns = 0
+        self._fixes = FixDecoder(date)
+        self._receiver_heard_s = -math.inf
 
     def add(self, arrival: Arrival) -> None:
         now_s = time.monotonic()
         self._stamp_ns = stamp_ns_of(arrival.message) or self._ros_time_ns()
-        for record in self.decoder.feed(message_bytes(INPUT_TOPICS[arrival.topic], arrival.message), arrival.topic):
+        for record in self._records(arrival, now_s):
             self.backlog.push(Waiting(record, self._stamp_ns, now_s))
             if isinstance(record, Epoch | ReceiverFix):
                 self.last_epoch_s = now_s
 
+    def _records(self, arrival: Arrival, now_s: float) -> list[Record]:
+        type_name = INPUT_TOPICS[arrival.topic]
+        if type_name == NAVSAT_FIX:  # its stamp is not the receiver's time, so it must not come between epochs
+            needed = now_s - self._receiver_heard_s > _FIXES_STAND_IN_AFTER_S
+            return [self._fixes.decode(arrival.message, self._ros_time_ns())] if needed else []
+        records = self.decoder.feed(message_bytes(type_name, arrival.message), arrival.topic)
+        if any(isinstance(record, Epoch | ReceiverFix) for record in records):
+            self._receiver_heard_s = now_s
+        return records
+
     def _calendar_time(self) -> GpsTime | None:
         """A header's stamp comes before the clock, since in a replay it is still the day of the recording."""
-        if self._stamp_ns < _EARLIEST_DATE_NS:
-            return None
-        return GpsTime.from_utc(datetime.datetime.fromtimestamp(self._stamp_ns * 1e-9, datetime.UTC))
+        return calendar_time(self._stamp_ns)

@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -16,6 +15,7 @@ from std_msgs.msg import Header
 from ice_ros.arrays import Floats
 from ice_ros.estimation.solution import REJECTED, Corrections, Residuals, Solution, Status
 from ice_ros.formats.receivers.nmea.output import fix_sentences
+from ice_ros.formats.ros.clock import stamp_ns_of
 from ice_ros.gnss.signals import System
 from ice_ros.ice.mixture import Mixture
 from ice_ros.node.frames import Datum, OdometrySample, VehiclePose
@@ -50,13 +50,6 @@ def time_message(time_ns: int) -> Time:
 
 def header(stamp_ns: int, frame: str) -> Header:
     return Header(stamp=time_message(stamp_ns), frame_id=frame)
-
-
-def stamp_ns_of(message: Any) -> int:
-    """0 for a message with no header, or with an empty one."""
-    if not hasattr(message, "header"):
-        return 0
-    return max(0, int(message.header.stamp.sec * 10**9 + message.header.stamp.nanosec))
 
 
 def point(position_m: Floats) -> Point:

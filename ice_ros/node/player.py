@@ -24,20 +24,23 @@ _DISCOVERY_S = 0.5  # between a node's first subscription and its last
 class Player:
     """`~/toggle_paused` stops and starts it, with its clock."""
 
-    def __init__(self, kind: str, namespace: str, *, clock: bool, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, kind: str, topics: dict[str, str], namespace: str, *, clock: bool, warn: Callable[[str], None]
+    ) -> None:
         try:
             self._node = Node("ice_play", namespace=namespace, start_parameter_services=False)
         except InvalidNamespaceException:
             raise SettingsError(f"--namespace {namespace!r} is not a ROS namespace") from None
         self._publishers = {
             topic: self._node.create_publisher(message_type, topic, 5000)
-            for topic, type_name in topics_of(kind).items()
+            for topic, type_name in topics.items()
             if (message_type := message_class(type_name))
         }
         main_topic, main_type = next(iter(topics_of(kind).items()))
         if main_topic not in self._publishers:
             raise IceRosError(f"--messages {kind} needs the package {main_type.split('/')[0]}: install it, or use raw")
-        self.topic_names = ", ".join(publisher.topic_name for publisher in self._publishers.values())
+        self._receivers = [publisher for topic, publisher in self._publishers.items() if topic in topics_of(kind)]
+        self.topic_names = ", ".join(publisher.topic_name for publisher in self._receivers)
         self.published = 0
         self._clock = self._node.create_publisher(Clock, "/clock", 10) if clock else None
         self._node.create_service(Trigger, "~/toggle_paused", self._toggle_paused)
@@ -49,7 +52,7 @@ class Player:
 
     def wait_for_subscriber(self, timeout_s: float) -> bool:
         deadline_s = time.monotonic() + timeout_s
-        while not any(publisher.get_subscription_count() for publisher in self._publishers.values()):
+        while not any(publisher.get_subscription_count() for publisher in self._receivers):
             if time.monotonic() >= deadline_s:
                 return False
             time.sleep(0.05)

@@ -14,7 +14,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from ice_ros.errors import SettingsError
 from ice_ros.formats.base import BaseDecoder
 from ice_ros.formats.ros.at_origin import ImuAtOrigin, wheels_at_origin
-from ice_ros.formats.ros.clock import SensorClock
+from ice_ros.formats.ros.clock import SensorClock, stamp_ns_of
 from ice_ros.formats.ros.messages import RTCM
 from ice_ros.formats.ros.motion import IMU, ODOMETRY, TWIST
 from ice_ros.formats.ros.transforms import Mount
@@ -22,7 +22,6 @@ from ice_ros.gnss.motion import ImuSample, MotionSample
 from ice_ros.gnss.time import GpsTime
 from ice_ros.node.backlog import Backlog, Waiting
 from ice_ros.node.inbox import Arrival, InputTopic
-from ice_ros.node.messages import stamp_ns_of
 from ice_ros.node.mounting import Mounting, imu_by_parameters
 from ice_ros.node.odometry import VehicleOdometry
 from ice_ros.node.runtime import message_class

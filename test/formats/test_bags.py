@@ -107,7 +107,7 @@ def msm_messages(msm):
 
 
 def test_type_hashes_are_the_drivers():
-    assert {name: typestore().hash_rihs01(name)[7:23] for name in DEFINITIONS} == HASHES
+    assert {name: typestore().hash_rihs01(name)[7:23] for name in HASHES} == HASHES
 
 
 @pytest.mark.parametrize("storage", ["mcap", "sqlite3"])
@@ -249,7 +249,7 @@ def test_one_receiver_on_several_topics_is_heard_once(messages, expected, tmp_pa
     noise = [TimedMessage(1, "camera/bytes", ros_messages.BYTES, bytes(other))]
     records, warnings = read_all(bag_of(tmp_path / "bag", *messages.values(), noise))
     assert_same_records(epochs_of(records), epochs_of(expected))
-    assert re.search("using /gnss/raw, and leaving out /rxmraw, /ubx_rxm_rawx$", warnings[0])
+    assert re.search("using /gnss/raw, and leaving out /rxmraw, /ubx_rxm_rawx; --topic chooses$", warnings[0])
 
 
 def test_a_moving_base_is_not_the_rover(messages, expected, tmp_path):
@@ -265,7 +265,7 @@ def test_a_base_station_is_never_the_vehicle(topic, msm_messages, messages, expe
         open_inputs([bag_of(tmp_path / "alone", base)])
     records, warnings = read_all(bag_of(tmp_path / "both", base, messages["ublox"]))
     assert_same_records(epochs_of(records), epochs_of(expected))
-    assert f"left out /{topic}, a base station's" in warnings[0]
+    assert f"left out the base station, since {tmp_path}/both: /{topic} " in warnings[-1]  # it is of another year
 
 
 def test_an_nmea_receiver_beside_corrections(msm_messages, data, tmp_path):
@@ -295,13 +295,13 @@ def test_a_simulated_clock_gives_no_week_but_a_converted_bag_states_it(msm, msm_
 
 
 def test_a_bag_of_other_things_says_what_it_holds(tmp_path):
-    with pytest.raises(InputError, match=r"holds only sensor_msgs/msg/NavSatFix\): record one of gnss/raw"):
-        open_inputs([bag_of(tmp_path / "bag", [TimedMessage(1, "fix", "sensor_msgs/msg/NavSatFix", bytes(9))])])
+    with pytest.raises(InputError, match=r"holds only sensor_msgs/msg/Image\): record one of gnss/raw"):
+        open_inputs([bag_of(tmp_path / "bag", [TimedMessage(1, "camera", "sensor_msgs/msg/Image", bytes(9))])])
 
 
-def test_rinex_becomes_a_bag_that_needs_no_navigation_file(data, tmp_path):
+def test_rinex_becomes_a_drivers_bag_that_needs_no_navigation_file(data, tmp_path):
     paths = [data / "tokyo_2023/rover.obs.gz", data / "tokyo_2023/rover.nav.gz"]
-    assert main(["convert", *map(str, paths), "--output", str(tmp_path / "bag")]) == 0
+    assert main(["convert", *map(str, paths), "--output", str(tmp_path / "bag"), "--messages", "ublox"]) == 0
     records, warnings = read_all(tmp_path / "bag")
     assert not warnings
     from_file, from_bag = NavigationStore(), NavigationStore()

@@ -120,7 +120,7 @@ def test_what_we_do_not_read_is_named_with_its_cure(stream, cause, cure):
 
 def test_frames_are_counted_by_protocol():
     _, decoder = decode([rawx(), gga(), gga(), msm(1074, START), rawx()[:-1]])
-    assert decoder.counts.frames == {
+    assert {name: count for name, count in decoder.counts.frames.items() if name is not Protocol.RECORDS} == {
         Protocol.UBX: 1,
         Protocol.NMEA: 2,
         Protocol.RTCM3: 1,

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Self
 
 from ice_ros.formats.files.output import is_stream, move_into_place, named_output, plain_name, unused_name
+from ice_ros.formats.files.track_table import SOLUTION_VERSION
 
-# Columns are found by name and new ones go at the end. The version changes only if a column's meaning does.
-VERSION = 1
+# Columns are found by name and new ones go at the end.
+VERSION = SOLUTION_VERSION
 TRUTH_COLUMNS = ("gps_week", "gps_tow_s", "x_m", "y_m", "z_m", "lat_deg", "lon_deg", "h_ell_m")
 COLUMNS = (
     *TRUTH_COLUMNS,

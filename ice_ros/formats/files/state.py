@@ -2,8 +2,6 @@
 
 import dataclasses
 import json
-import math
-import typing
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -14,21 +12,13 @@ import numpy as np
 
 from ice_ros.errors import InputError
 from ice_ros.formats.files.output import atomic_output, unused_name
-from ice_ros.gnss.ephemeris import GlonassEphemeris, KeplerEphemeris, Klobuchar, LeapSeconds, NavigationRecord
-from ice_ros.gnss.signals import System
+from ice_ros.formats.plain_records import DAMAGE, NAVIGATION_KINDS, typed
+from ice_ros.gnss.ephemeris import NavigationRecord
 from ice_ros.ice.mixture import Mixture
 
 FORMAT = "ice_ros state"
 VERSION = 1
 MAX_BYTES = 16 * 2**20  # a full sky takes about 100 kB
-
-_KINDS: dict[type, str] = {
-    KeplerEphemeris: "kepler",
-    GlonassEphemeris: "glonass",
-    Klobuchar: "klobuchar",
-    LeapSeconds: "leap_seconds",
-}
-_DAMAGE = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError)
 
 
 @dataclass(frozen=True)
@@ -49,7 +39,9 @@ def save_state(
     """Replace the file in one step. Raises InputError if it cannot be written, or is a later release's."""
     path = Path(path)
     content = {
-        "navigation": [{"kind": _KINDS[type(record)], **dataclasses.asdict(record)} for record in navigation_records],
+        "navigation": [
+            {"kind": NAVIGATION_KINDS[type(record)], **dataclasses.asdict(record)} for record in navigation_records
+        ],
         "mixture": None if mixture is None else dataclasses.asdict(mixture),
         "axes": list(axes),
     }
@@ -74,7 +66,7 @@ def load_state(path: Path | str, *, set_aside: bool = True) -> State:
         return State(problem=f"cannot read the state file {path}: {error.strerror}")
     except _NewerVersionError as error:
         return State(problem=str(error))
-    except _DAMAGE as error:
+    except DAMAGE as error:
         problem = f"the state file {path} is damaged ({str(error)[:120]})"
     if not set_aside:
         return State(problem=problem)
@@ -90,7 +82,7 @@ def _refuse_to_replace_newer(path: Path) -> None:
         _read_document(path)
     except _NewerVersionError as error:
         raise InputError(str(error)) from None
-    except (FileNotFoundError, *_DAMAGE):
+    except (FileNotFoundError, *DAMAGE):
         pass
 
 
@@ -113,29 +105,15 @@ def _state_of(document: Any) -> State:
     content = document["content"]
     if document["crc32"] != _checksum(content):
         raise ValueError("its checksum does not match")
-    types = {name: kind for kind, name in _KINDS.items()}
+    types = {name: kind for kind, name in NAVIGATION_KINDS.items()}
     records = []
     for fields in content["navigation"]:
         try:
-            records.append(_typed(types[fields["kind"]], fields))
-        except _DAMAGE:
+            records.append(typed(types[fields["kind"]], fields))
+        except DAMAGE:
             continue  # the file is as it was saved, so only this record is bad
     mixture = None if content["mixture"] is None else Mixture(**content["mixture"])
     return State(tuple(records), mixture, tuple(map(str, content["axes"])))
-
-
-def _typed(kind: Any, value: Any) -> Any:
-    """Build a record, or one of its fields, from JSON. A field that a later release adds takes its default."""
-    if dataclasses.is_dataclass(kind) and isinstance(kind, type):
-        if "satellite" in value:
-            System(value["satellite"] // 100)
-        fields = (field for field in dataclasses.fields(kind) if field.name in value)
-        return kind(**{field.name: _typed(field.type, value[field.name]) for field in fields})
-    if typing.get_origin(kind) is tuple:
-        return tuple(_typed(part, item) for part, item in zip(typing.get_args(kind), value, strict=True))
-    if not math.isfinite(value):
-        raise ValueError("a number is not finite")
-    return kind(value)
 
 
 def _checksum(content: object) -> int:

@@ -4,10 +4,10 @@ import dataclasses
 import math
 import re
 
-from ice_ros.formats.files import solution as solution_file
 from ice_ros.formats.files.table import TIME_NAMES, Names, Table, splitters
 from ice_ros.gnss.time import WEEK_S, GpsTime
 
+SOLUTION_VERSION = 1  # it changes only if a column's meaning does
 DETAILS = ("protection", "v_east", "v_north", "satellites", "quality")  # for reports; quality is as in GGA
 QUALITIES = {"fix": 1, "code": 2, "fixed": 4, "float": 5, "coast": 6}
 _COVARIANCES = ("cov_ee", "cov_en", "cov_nn", "cov_uu", "cov_eu", "cov_nu")
@@ -88,7 +88,7 @@ def track_row(table: Table, line: str, near: GpsTime | None) -> list[float]:
     if "status" in at and "none" in cells:
         cells += [""] * (table.width - len(cells))
     table.check_width(cells)
-    if table.value(cells, "version") > solution_file.VERSION:
+    if table.value(cells, "version") > SOLUTION_VERSION:
         raise ValueError(f"it is in version {cells[at['version']].strip()} of the format: upgrade ice_ros to read it")
     time_s = table.time(cells, near).seconds
     status, corrections, q = (cells[at[role]].strip() if role in at else "" for role in ("status", "corrections", "q"))

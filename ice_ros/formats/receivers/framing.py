@@ -11,6 +11,7 @@ from ice_ros.formats.receivers.checks import nmea_checksum as nmea_checksum
 from ice_ros.formats.receivers.nmea.decoder import NmeaDecoder
 from ice_ros.formats.receivers.novatel.decoder import NovatelDecoder
 from ice_ros.formats.receivers.protocol import INCOMPLETE, LONGEST_START, Decoder
+from ice_ros.formats.receivers.records import RecordDecoder
 from ice_ros.formats.receivers.rtcm.decoder import RtcmDecoder
 from ice_ros.formats.receivers.sbf.decoder import SbfDecoder
 from ice_ros.formats.receivers.ubx.decoder import UbxDecoder
@@ -33,6 +34,7 @@ class Protocol(StrEnum):
     NMEA = (NmeaDecoder,)
     SBF = (SbfDecoder,)
     NOVATEL = (NovatelDecoder,)
+    RECORDS = (RecordDecoder,)
 
 
 _START = re.compile(b"|".join(protocol.decoder.START for protocol in Protocol))

@@ -10,6 +10,7 @@ from ice_ros.formats.receivers.navigation import Heard, Navigation
 from ice_ros.formats.receivers.stations import Stations
 from ice_ros.formats.receivers.subframes.decoder import SubframeDecoder
 from ice_ros.gnss.epoch import Epoch, ReceiverFix
+from ice_ros.gnss.records import Record
 
 INCOMPLETE, BAD = 0, -1  # in place of a frame's length
 LONGEST_START = 4
@@ -57,7 +58,7 @@ class Decoder(ABC):
         """Of the checked frame that begins there; else INCOMPLETE or BAD."""
 
     @abstractmethod
-    def decode(self, frame: bytes) -> Sequence[Epoch | ReceiverFix]:
+    def decode(self, frame: bytes) -> Sequence[Record]:
         """Orbits go to the receiver's Navigation. Raises BadFrameError."""
 
     def finish(self) -> Sequence[Epoch | ReceiverFix]:

@@ -12,7 +12,7 @@ from ice_ros.formats.receivers.navigation import Navigation
 from ice_ros.formats.receivers.protocol import Receiver
 from ice_ros.formats.receivers.stations import Stations
 from ice_ros.gnss import doppler
-from ice_ros.gnss.epoch import Epoch, ReceiverFix
+from ice_ros.gnss.epoch import Epoch
 from ice_ros.gnss.records import Record
 from ice_ros.gnss.time import GpsTime
 
@@ -71,7 +71,7 @@ class StreamDecoder:
         found += [problem for decoder in self._decoders.values() for problem in decoder.problems()]
         return found + [doppler.REVERSED] * self._doppler.has_reversed
 
-    def _records(self, measurements: Sequence[Epoch | ReceiverFix], *, final: bool = False) -> list[Record]:
+    def _records(self, measurements: Sequence[Record], *, final: bool = False) -> list[Record]:
         receiver = self._receiver
         self.counts.bad_frames += receiver.late_bad_frames
         receiver.late_bad_frames = 0

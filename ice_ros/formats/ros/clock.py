@@ -2,12 +2,30 @@
 
 import statistics
 from collections import deque
+from datetime import UTC, datetime
+from typing import Any
 
 from ice_ros.gnss.time import GpsTime
 
 _SECOND_NS = 10**9
 _WINDOW_S = 10  # long enough to hold an epoch that came promptly, and too short for a crystal to drift a millisecond
 _WEEK_NS = 604_800 * _SECOND_NS
+_SET_CLOCK_NS = range(10**18, 7 * 10**18)  # from 2001: a simulated or unset clock starts in 1970
+
+
+def stamp_ns_of(message: Any) -> int:
+    """0 for a message with no header, or with an empty one."""
+    if not hasattr(message, "header"):
+        return 0
+    return max(0, int(message.header.stamp.sec * 10**9 + message.header.stamp.nanosec))
+
+
+def calendar_time(stamp_ns: int) -> GpsTime | None:
+    """A stamp taken for UTC; None if its clock cannot have been set."""
+    if int(stamp_ns) not in _SET_CLOCK_NS:
+        return None
+    seconds, nanoseconds = divmod(stamp_ns, _SECOND_NS)
+    return GpsTime.from_utc(datetime.fromtimestamp(seconds, UTC)).shifted(nanoseconds / 1e9)
 
 
 class SensorClock:

@@ -5,10 +5,28 @@ Only the standard library may be imported here.
 """
 
 _HEADER = "std_msgs/Header header"
+_SEPTENTRIO = "septentrio_gnss_driver"
 
 _FIELDS = {
     "nmea_msgs/msg/Sentence": f"{_HEADER}; string sentence",
+    "novatel_oem7_msgs/msg/Oem7RawMsg": f"{_HEADER}; uint8[] message_data",
     "rtcm_msgs/msg/Message": f"{_HEADER}; uint8[] message",
+    f"{_SEPTENTRIO}/msg/BlockHeader": (
+        "uint8 sync_1; uint8 sync_2; uint16 crc; uint16 id; uint8 revision; uint16 length; uint32 tow; uint16 wnc"
+    ),
+    f"{_SEPTENTRIO}/msg/MeasEpochChannelType2": (
+        "uint8 type; uint8 lock_time; uint8 cn0; uint8 offsets_msb; int8 carrier_msb; uint8 obs_info; "
+        "uint16 code_offset_lsb; uint16 carrier_lsb; uint16 doppler_offset_lsb"
+    ),
+    f"{_SEPTENTRIO}/msg/MeasEpochChannelType1": (
+        "uint8 rx_channel; uint8 type; uint8 sv_id; uint8 misc; uint32 code_lsb; int32 doppler; uint16 carrier_lsb; "
+        "int8 carrier_msb; uint8 cn0; uint16 lock_time; uint8 obs_info; uint8 n2; "
+        f"{_SEPTENTRIO}/MeasEpochChannelType2[] type2"
+    ),
+    f"{_SEPTENTRIO}/msg/MeasEpoch": (
+        f"{_HEADER}; {_SEPTENTRIO}/BlockHeader block_header; uint8 n; uint8 sb1_length; uint8 sb2_length; "
+        f"uint8 common_flags; uint8 cum_clk_jumps; {_SEPTENTRIO}/MeasEpochChannelType1[] type1"
+    ),
     "tf2_msgs/msg/TFMessage": "geometry_msgs/TransformStamped[] transforms",
     "ublox_ubx_msgs/msg/RecStat": "bool leap_sec; bool clk_reset",
     "ublox_ubx_msgs/msg/TrkStat": "bool pr_valid; bool cp_valid; bool half_cyc; bool sub_half_cyc",

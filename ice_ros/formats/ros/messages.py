@@ -1,18 +1,23 @@
-"""Every input message, rclpy's or rosbags', as the receiver's own bytes, so that all paths share one decoder."""
+"""The drivers' messages, rclpy's or rosbags', as the frames that they were made from: a protocol has one decoder."""
 
 import struct
 from collections.abc import Callable
 from typing import Any
 
 from ice_ros.formats.receivers import ubx
+from ice_ros.formats.receivers.sbf.measurements import meas_epoch_block
+from ice_ros.formats.ros.fixes import NAVSAT_FIX
 
 BYTES = "std_msgs/msg/UInt8MultiArray"
 DGNSS_RAWX = "ublox_ubx_msgs/msg/UBXRxmRawx"
 DGNSS_SFRBX = "ublox_ubx_msgs/msg/UBXRxmSfrbx"
 KUMAR_RAWX = "ublox_msgs/msg/RxmRAWX"
 KUMAR_SFRBX = "ublox_msgs/msg/RxmSFRBX"
+MEAS_EPOCH = "septentrio_gnss_driver/msg/MeasEpoch"
+OEM7_RAW = "novatel_oem7_msgs/msg/Oem7RawMsg"
 RTCM = "rtcm_msgs/msg/Message"
 SENTENCE = "nmea_msgs/msg/Sentence"
+BYTE_TYPES = (BYTES, OEM7_RAW, RTCM)
 
 INPUT_TOPICS = {
     "gnss/raw": BYTES,
@@ -21,7 +26,10 @@ INPUT_TOPICS = {
     "rxmraw": KUMAR_RAWX,
     "rxmsfrb": KUMAR_SFRBX,
     "gnss/rtcm": RTCM,
+    "novatel/oem7/oem7raw": OEM7_RAW,
+    "measepoch": MEAS_EPOCH,
     "nmea_sentence": SENTENCE,
+    "gnss/fix": NAVSAT_FIX,
 }
 _TYPES_OF_KIND = {
     "raw": (BYTES,),
@@ -43,7 +51,7 @@ def topics_of(kind: str) -> dict[str, str]:
 
 
 def message_bytes(type_name: str, message: Any) -> bytes:
-    """The arrays' lengths are believed, not the counts beside them."""
+    """Of any input but a NavSatFix. The arrays' lengths are believed, not the counts beside them."""
     return _CONVERTERS[type_name](message)
 
 
@@ -94,6 +102,8 @@ _CONVERTERS: dict[str, Callable[[Any], bytes]] = {
     DGNSS_SFRBX: lambda message: _sfrbx(message, message.sig_id),
     KUMAR_RAWX: _kumar_rawx,
     KUMAR_SFRBX: lambda message: _sfrbx(message, message.reserved0),
+    MEAS_EPOCH: meas_epoch_block,
+    OEM7_RAW: lambda message: bytes(message.message_data),
     RTCM: lambda message: bytes(message.message),
     SENTENCE: _sentence,
 }
