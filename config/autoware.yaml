@@ -5,7 +5,7 @@
     publish_tf: false
     map_frame: gnss_enu
 
-    # gnss_poser looks this frame up in the sensor kit's description, and applies the antenna's offset itself.
+    # This node and gnss_poser both find the antenna's offset under this name in the sensor kit's description.
     antenna_frame: gnss_link
 
     max_latency_s: 0.5

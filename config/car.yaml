@@ -1,7 +1,7 @@
 # A road vehicle. default.yaml shows how to add the antenna's offset, a datum, odometry and a state file.
 /**:
   ros__parameters:
-    # A car cannot turn on the spot, so a held heading stays good through a red light.
+    # Without wheels or an IMU: a car cannot turn on the spot, so a held heading stays good through a red light.
     heading_min_speed_mps: 1.0
     heading_drift_radps: 0.005
 

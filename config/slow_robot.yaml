@@ -5,7 +5,7 @@
     acceleration_noise: 0.3
 
     # It shows a course at a low speed, but may turn on the spot, where GNSS sees nothing.
-    # With odometry_topic set, the heading follows those turns, and the drift can be lowered to the odometry's own.
+    # With wheels or an IMU the heading follows those turns, and these two are not used.
     heading_min_speed_mps: 0.2
     heading_drift_radps: 0.5
 

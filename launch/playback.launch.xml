@@ -12,6 +12,7 @@
   <arg name="rviz" default="true" description="Start RViz too"/>
 
   <include file="$(find-pkg-share ice_ros)/launch/vehicle.launch.xml"/>
+  <include file="$(find-pkg-share ice_ros)/launch/end_on_failure.launch.py"/>
 
   <group if="$(equals $(var player) ice)">
     <let name="loop_flag" value="--loop" if="$(var loop)"/>
@@ -22,7 +23,7 @@
 
   <!-- The delay lets the node subscribe before the first subframes go by. -->
   <group if="$(equals $(var player) rosbag2)">
-    <executable if="$(var loop)" output="screen" cmd="ros2 bag play $(var bag) --rate $(var rate) --delay 3 --loop --clock"/>
-    <executable unless="$(var loop)" output="screen" cmd="ros2 bag play $(var bag) --rate $(var rate) --delay 3 --clock"/>
+    <executable name="ice_play_bag" if="$(var loop)" output="screen" cmd="ros2 bag play $(var bag) --rate $(var rate) --delay 3 --loop --clock"/>
+    <executable name="ice_play_bag" unless="$(var loop)" output="screen" cmd="ros2 bag play $(var bag) --rate $(var rate) --delay 3 --clock"/>
   </group>
 </launch>
