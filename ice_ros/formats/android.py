@@ -27,6 +27,7 @@ MAX_OTHER_LINES = 10 * MAX_STRAY_LINES  # in a row; the inertial sensors' lines 
 _Row: TypeAlias = dict[str, str]  # by column name, in lower case
 
 _HEADER = re.compile(r"(?aim)^\W{0,8}(?:Raw|MessageType)[\" ]*([,;\t]).{0,500}\bTimeNanos\b")
+_START = re.compile(r"[\"# ]*(\w+)[\" ]*([,;\t])")
 _NEEDED = {
     "raw": ("TimeNanos", "FullBiasNanos", "Svid", "State", "ReceivedSvTimeNanos", "ConstellationType"),
     "fix": ("Provider", "LatitudeDegrees", "LongitudeDegrees", "UnixTimeMillis"),
@@ -128,7 +129,7 @@ class AndroidReader:
             yield self._maker.epoch(time, cells, clock_reset=is_reset)
         if not has_raw:
             self._warn(f"{self._name}: it has no Raw lines: turn on Measurements in GnssLogger")
-        elif self._clock is None:
+        elif self._clock is None and not self._damaged:
             self._warn(f"{self._name}: the phone never knew the time (FullBiasNanos): give it a view of the sky")
         self._report_damage()
 
@@ -145,29 +146,24 @@ class AndroidReader:
     def _rows(self, kind: str) -> Iterator[_Row]:
         """The lines of one kind, by the header line that came last."""
         names: list[str] = []
-        delimiter, last_used = ",", 0
+        last_used = 0
         for line in self._lines:
             self._line_number += 1
-            start = line[:24].lstrip('"# \t').lower()
-            if not start.startswith((kind, "messagetype")):
+            start = _START.match(line)
+            word = start[1].lower() if start else ""
+            if not start or kind != ("raw" if word == "messagetype" else word):
                 if self._line_number - last_used > MAX_OTHER_LINES:
                     raise InputError(f"{self._name} has no {kind.title()} line in {MAX_OTHER_LINES:,}: it is damaged")
                 continue
-            last_used = self._line_number
-            if header := _HEADER.match(line):
-                delimiter = header[1]
-            elif kind == "fix" and "provider" in start:
-                delimiter = max(",;\t", key=line.count)
+            last_used, delimiter = self._line_number, start[2]
             if delimiter != ",":
                 line = line.replace(",", ".")  # a spreadsheet's decimal commas
             texts = [text.strip() for text in line.replace('"', "").split(delimiter)]
-            if header or "provider" in start:
-                names = self._columns(kind, texts) if start.startswith(kind) or kind == "raw" else names
-            elif texts[0].lower() != kind or not names:
-                continue
+            if texts[0].lower() != kind:  # it begins with #, or is a plain table's header
+                names = self._columns(kind, texts)
             elif len(texts) < len(names) and not (line.endswith("\n") and self._has_needed(kind, names[: len(texts)])):
                 self._note_damage()
-            else:
+            elif names:
                 yield dict(zip(names, texts, strict=False))
 
     @staticmethod

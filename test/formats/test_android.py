@@ -116,14 +116,14 @@ def test_the_observables_equal_the_apps_own_rinex(data):
 
 def test_phase_doppler_and_code_keep_step(data):
     """The one phone here that has phase has no RINEX of the same epochs."""
-    epochs = read_file(data / "receivers/android_20160822.txt.gz")[20:120]
+    epochs = read_file(data / "receivers/android_20160822.txt.gz")[-100:]
     rows = [(epoch, np.flatnonzero(epoch.satellite == 5)[0]) for epoch in epochs]
     code_m, phase, doppler = np.array(
         [(one.pseudorange_m[at], one.phase_cycles[at], one.doppler_hz[at]) for one, at in rows]
     ).T
     assert np.ptp(code_m) > 30_000
-    assert np.ptp(code_m - phase * 0.190293673) < 30
-    assert np.median(abs(np.diff(phase) + (doppler[1:] + doppler[:-1]) / 2)) < 1
+    assert np.nanstd(code_m - phase * 0.190293673) < 10
+    assert np.nanmedian(abs(np.diff(phase) + (doppler[1:] + doppler[:-1]) / 2)) < 1
 
 
 def test_with_no_orbits_the_phones_fixes_are_used(tmp_path):

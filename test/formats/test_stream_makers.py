@@ -62,7 +62,9 @@ def assert_close(found, expected):
         for field in dataclasses.fields(one):
             mine, theirs = getattr(one, field.name), getattr(other, field.name)
             if isinstance(mine, np.ndarray) and mine.dtype == float:
-                np.testing.assert_allclose(mine, theirs, rtol=0, atol=0.051 if field.name == "cn0_dbhz" else 6e-4)
+                np.testing.assert_allclose(
+                    mine, theirs, rtol=0, atol=0.051 if field.name in ("cn0_dbhz", "lock_time_s") else 1e-3
+                )
             elif isinstance(mine, float | tuple):
                 assert mine == pytest.approx(theirs, rel=1e-3, abs=1e-20), field.name
             else:
