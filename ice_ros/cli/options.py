@@ -121,7 +121,7 @@ def _file_settings(path: Path) -> dict[str, object]:
     from ice_ros.formats.files.config import read_config
     from ice_ros.node.settings import NodeSettings
 
-    values = read_config(path)
+    values = read_config(path, warn, [*declarations(Settings), *declarations(NodeSettings)])
     preset = values.pop("preset", "default")
     try:
         for name, declaration in declarations(NodeSettings).items():

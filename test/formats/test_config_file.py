@@ -64,3 +64,22 @@ def test_an_empty_file_sets_nothing(read):
 def test_a_bad_file_is_refused_with_its_cause(read, content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "names", "said"),
+    [
+        (under("ice_node", body="estimator: l2") + "  preset: paper\n", ["estimator"], "not below"),
+        (under("ice_ros", body="estimator: l2"), ["estimator"], "which the node ignores"),
+        (
+            under("/**", body="estimater: l2\nwheel_base: 2.7\nlidar:\n  rate: 5"),
+            ["estimater"],
+            "'wheel_base', 'lidar'",
+        ),
+    ],
+)
+def test_what_is_not_applied_is_named(content, names, said, save):
+    warnings = []
+    assert list(read_config(save("c.yaml", content), warnings.append, ["estimator", "preset"])) == names
+    (warning,) = warnings
+    assert said in warning

@@ -1,5 +1,6 @@
 """Every parameter, topic and file that the launch files, the configs and the RViz file name exists."""
 
+import graphlib
 import re
 import shlex
 import subprocess
@@ -8,6 +9,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 from xml.etree import ElementTree
 
+import grimp
 import pytest
 import yaml
 from catkin_pkg.package import parse_package
@@ -140,3 +142,9 @@ def test_the_node_page_lists_every_topic_and_launch_argument(graph):
     topics = {topic.replace("/ice_node/", "~/") for topic in graph} - {"/rosout", "/parameter_events"}
     arguments = {argument.get("name") for file in LAUNCH_FILES for argument in ElementTree.parse(file).iter("arg")}
     assert [name for name in topics | arguments if not re.search(f"`/?{name.lstrip('/')}`", page)] == []
+
+
+def test_no_module_of_formats_imports_itself_in_a_circle():
+    graph = grimp.build_graph("ice_ros", exclude_type_checking_imports=True, cache_dir=None)
+    modules = graph.find_descendants("ice_ros.formats")
+    graphlib.TopologicalSorter({one: graph.find_modules_directly_imported_by(one) for one in modules}).prepare()
