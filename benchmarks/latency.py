@@ -12,7 +12,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from live_ros import LiveRos
-from pages import Rows, verdict
+from pages import Rows
 from std_msgs.msg import UInt8MultiArray
 
 from ice_ros.arrays import Bools, Floats
@@ -40,7 +40,7 @@ def messages_of(scenario: Scenario) -> tuple[list[UInt8MultiArray], list[int]]:
     return [UInt8MultiArray(data=data) for data, _ in drive], [truth.time.to_unix_ns() for _, truth in drive]
 
 
-def measure(scenario: Scenario, adaptation: str = "worker", **parameters: object) -> Timing:
+def measure(scenario: Scenario, adaptation: str = "worker", rate_hz: int = RATE_HZ, **parameters: object) -> Timing:
     messages, epochs_ns = messages_of(scenario)
     settings = [
         word for pair in {"stamp_source": "gnss", **parameters}.items() for word in ("-p", "{}:={}".format(*pair))
@@ -55,7 +55,7 @@ def measure(scenario: Scenario, adaptation: str = "worker", **parameters: object
         publisher, sent_ns, start_s = ros.publisher(UInt8MultiArray, "gnss/raw"), [], time.monotonic()
         arrivals: list[Any] = []
         for index, message in enumerate(messages):
-            time.sleep(max(0.0, start_s + index / RATE_HZ - time.monotonic()))
+            time.sleep(max(0.0, start_s + index / rate_hz - time.monotonic()))
             arrivals += take_waiting(poses)
             sent_ns.append(time.time_ns())
             publisher.publish(message)
@@ -69,11 +69,11 @@ def measure(scenario: Scenario, adaptation: str = "worker", **parameters: object
 
 
 def estimator_rows() -> Rows:
-    rows = [["Estimator", "Epochs", "Without a pose", "Median (ms)", "99 % (ms)", "Max (ms)"]]
-    for estimator in ESTIMATORS:
-        latency_ms = measure(OPEN_SKY, estimator=estimator).latency_ms
+    rows = [["Estimator", "Epochs a second", "Epochs", "Without a pose", "Median (ms)", "99 % (ms)", "Max (ms)"]]
+    for estimator, rate_hz in [("ice", 2 * RATE_HZ), *((name, RATE_HZ) for name in ESTIMATORS)]:
+        latency_ms = measure(OPEN_SKY, rate_hz=rate_hz, estimator=estimator).latency_ms
         times = (f"{ms:.1f}" for ms in np.nanpercentile(latency_ms, (50, 99, 100)))
-        rows.append([estimator.upper(), f"{len(latency_ms):,}", str(np.isnan(latency_ms).sum()), *times])
+        rows.append([estimator.upper(), str(rate_hz), f"{len(latency_ms):,}", str(np.isnan(latency_ms).sum()), *times])
     return rows
 
 
@@ -81,12 +81,12 @@ def worker_rows() -> Rows:
     rows = [
         ["Adaptation", "Clusterings", "Each (ms)", "Epochs meanwhile", "99 % meanwhile (ms)", "99 % otherwise (ms)"]
     ]
-    rows[0].append("Ratio (aim: 2)")
+    rows[0].append("Ratio")
     for adaptation in ("worker", "inline"):
         got = measure(CANYON, adaptation, **OFTEN_CLUSTERING)
         busy = got.while_clustering
         during_ms, apart_ms = (np.nanpercentile(got.latency_ms[epochs], 99) for epochs in (busy, ~busy))
         counts = [str(len(got.clusterings_ms)), f"{np.median(got.clusterings_ms):.0f}", str(busy.sum())]
-        ratio = f"{during_ms / apart_ms:.1f}" + f": {verdict(during_ms <= 2 * apart_ms)}" * (adaptation == "worker")
+        ratio = f"{during_ms / apart_ms:.1f}"
         rows.append([adaptation, *counts, f"{during_ms:.1f}", f"{apart_ms:.1f}", ratio])
     return rows

@@ -6,7 +6,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-_RTKLIB_OPTIONS = "pos1-ionoopt=brdc\npos1-tropopt=saas\npos1-navsys=61\n"
+RTKLIB_OPTIONS = "pos1-ionoopt=brdc\npos1-tropopt=saas\npos1-navsys=61\n"
 
 
 def data_folder(name: str) -> Path:
@@ -38,7 +38,7 @@ class Recording:
 def rtklib_command(rinex: list[Path], output: Path) -> list[str]:
     """Single point, all systems, a 15° mask, broadcast ionosphere and Saastamoinen."""
     options = output.with_suffix(".conf")
-    options.write_text(_RTKLIB_OPTIONS)
+    options.write_text(RTKLIB_OPTIONS)
     return ["rnx2rtkp", "-k", str(options), "-p", "0", "-m", "15", "-o", str(output), *map(str, rinex)]
 
 

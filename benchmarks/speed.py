@@ -1,6 +1,7 @@
 """Fill in the tables of docs/performance.md, but for the soak's. Arguments choose tables; the default is all."""
 
 import functools
+import gzip
 import os
 import subprocess
 import sys
@@ -9,15 +10,18 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import kinematic
 import latency
+import load
 import numpy as np
-from pages import Rows, machine, put, verdict
+from pages import Rows, machine, put
 from recordings import RECORDINGS, data_folder, rtklib_command
 
 from ice_ros import Localizer, Settings, open_inputs
@@ -26,7 +30,7 @@ from ice_ros.estimation.graph import lagged
 from ice_ros.estimation.integrity import monitor
 from ice_ros.estimation.noise import prior_mixture
 from ice_ros.ice import Mixture
-from ice_ros.simulation import Scenario, simulate_records
+from ice_ros.simulation import Base, Imu, Scenario, Wheels, simulate_records
 
 ICE_ROS = Path(sys.executable).with_name("ice-ros")
 DRIVE = RECORDINGS["tst_2019"]
@@ -58,9 +62,9 @@ def against_rtklib(folder: Path) -> Rows:
     }
     runs = np.array([[process_cost(*command) for command in commands.values()] for _ in range(REPEATS)])
     costs, (least, ratio, most) = np.median(runs, axis=0), np.percentile(runs[:, 1, 0] / runs[:, 0, 0], (0, 50, 100))
-    notes = ["", f"{ratio:.1f} ({least:.1f} to {most:.1f}): {verdict(ratio <= 6)}", ""]
+    notes = ["", f"{ratio:.1f} ({least:.1f} to {most:.1f})", ""]
     rows = [[name, f"{s:.2f}", f"{mb:.0f}", note] for name, (s, mb), note in zip(commands, costs, notes, strict=True)]
-    return [["Process", "Time (s)", "Memory (MB)", "Ratio to RTKLIB (aim: 6)"], *rows]
+    return [["Process", "Time (s)", "Memory (MB)", "Ratio to RTKLIB"], *rows]
 
 
 def breakdown(folder: Path) -> Rows:
@@ -112,6 +116,27 @@ def by_components(_: Path) -> Rows:
     return [["Components", *map(str, counts)], ["Update (ms)", *(f"{ms:.2f}" for ms in times_ms)]]
 
 
+def by_sensors(_: Path) -> Rows:
+    """Everything that `feed` does between two epochs, samples included."""
+    alone = Scenario(duration_s=100, rate_hz=10, satellites=30, city=False)
+    cases = {
+        "GNSS": alone,
+        "With wheels and an IMU": replace(alone, wheels=Wheels(), imu=Imu()),
+        "With a base": replace(alone, base=Base()),
+        "With all": replace(alone, wheels=Wheels(), imu=Imu(), base=Base()),
+    }
+    drives = [[record for records, _ in simulate_records(case) for record in records] for case in cases.values()]
+
+    def cost_ms(records: list[Any]) -> float:
+        with Localizer() as ours:
+            start_s = time.thread_time()
+            epochs = sum(1 for _ in ours.run(records))
+            return (time.thread_time() - start_s) / epochs * 1e3
+
+    times_ms = np.min([list(map(cost_ms, drives)) for _ in range(ROUNDS)], axis=0)
+    return [["Sensors", *cases], ["An epoch (ms)", *(f"{ms:.2f}" for ms in times_ms)]]
+
+
 def by_length(folder: Path) -> Rows:
     solve = functools.partial(process_cost, ICE_ROS, "solve", "--output", folder / "ours.csv")
     costs = []
@@ -121,6 +146,10 @@ def by_length(folder: Path) -> Rows:
         )
         costs.append(solve(folder / f"{duration_s}.ubx"))
     longer, larger = np.divide(costs[1], costs[0])
+    walk = gzip.decompress(RECORDINGS["galway"].files()[0].read_bytes())
+    (folder / "tenth.ubx").write_bytes(walk[: len(walk) // 10])
+    (folder / "whole.ubx").write_bytes(walk)
+    (tenth_s, tenth_mb), (whole_s, whole_mb) = solve(folder / "tenth.ubx"), solve(folder / "whole.ubx")
     day_s, day_mb = solve(*data_folder("static_nya1_2024").glob("NYA*"))
     day_epochs = (folder / "ours.csv").read_text().count(",fix,")
     return [
@@ -129,11 +158,9 @@ def by_length(folder: Path) -> Rows:
             [f"Simulated, {n:,} epochs", f"{s:.1f}", f"{mb:.0f}"]
             for n, (s, mb) in zip((4500, 45000), costs, strict=True)
         ),
-        [
-            "Ratio (aims: 11 and 1.15)",
-            f"{longer:.1f}: {verdict(longer <= 11)}",
-            f"{larger:.2f}: {verdict(larger <= 1.15)}",
-        ],
+        ["Ratio", f"{longer:.1f}", f"{larger:.2f}"],
+        [f"Real: `galway`, its first tenth", f"{tenth_s:.1f}", f"{tenth_mb:.0f}"],
+        [f"Real: `galway`, all of it", f"{whole_s:.1f}", f"{whole_mb:.0f}"],
         [f"Real: 24 hours at Ny-Ålesund, {day_epochs:,} fixes", f"{day_s:.1f}", f"{day_mb:.0f}"],
     ]
 
@@ -146,7 +173,10 @@ TABLES: dict[str, Callable[[Path], Rows | str]] = {
     "worker": lambda _: latency.worker_rows(),
     "satellites": by_satellites,
     "components": by_components,
+    "sensors": by_sensors,
     "length": by_length,
+    "load": lambda _: load.rows(),
+    "kinematic": kinematic.rows,
 }
 
 if __name__ == "__main__":

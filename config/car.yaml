@@ -5,6 +5,9 @@
     heading_min_speed_mps: 1.0
     heading_drift_radps: 0.005
 
+    # For a controller: poses of the present, between the receiver's epochs too.
+    # output_rate_hz: 50.0
+
     # At road speed a late pose is worse than a missing one.
     max_latency_s: 0.5
 

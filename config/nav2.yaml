@@ -4,6 +4,7 @@
     odometry_topic: odom
 
     # Nav2 looks transforms up at the present time.
+    output_rate_hz: 30.0
     tf_postdate_s: 0.1
 
     # Set a datum, or goals mean another place after each restart.

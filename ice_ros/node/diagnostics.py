@@ -221,6 +221,9 @@ class Diagnostics:
             if settings.stamp_source == "gnss":
                 level = Level.WARN
                 text += ", so stamps will not match other sensors': set the clock, use_sim_time or stamp_source"
+        if self.pose and settings.output_rate_hz and not carrying:
+            level = Level.WARN
+            text += "; poses come only with epochs, since ROS time is far from the latest one's stamp"
         return Part("timing", level, text, values)
 
     def frames(self, map_frame: MapFrame, odometry_problem: str, antenna: Mount) -> Part:

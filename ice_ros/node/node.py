@@ -88,6 +88,8 @@ class IceNode(Node):  # type: ignore[misc]
         self._sensors = Sensors(self, settings, self._intake.backlog, self._work, in_use)
         self._poses = Poses(self._localizer, self._sensors, self._outputs, settings)
         self._outputs.publish_datum(self._poses.map.datum, self._now_ns(), settings)
+        if settings.output_rate_hz:
+            self.create_timer(1 / settings.output_rate_hz, self._publish_present)
         self._introduce()
 
     def close(self) -> None:
@@ -125,6 +127,7 @@ class IceNode(Node):  # type: ignore[misc]
         newest = self._intake.backlog.newest_epoch
         if newest and newest is not before and isinstance(newest.record, Epoch | ReceiverFix):
             self._sensors.observe(newest.record.time, self._stamp_ns(newest.record.time, newest.stamp_ns))
+            self._localizer.set_antenna_offset(*self._sensors.mounting.antenna(self._settings.node).offset_m.tolist())
 
     def _stamp_ns(self, at: GpsTime, arrival_ns: int) -> int:
         """The ROS time of a measurement. Sim time is zero until the first /clock."""
@@ -156,6 +159,11 @@ class IceNode(Node):  # type: ignore[misc]
             self._has_fixed = True
             origin = f"{datum.lat_deg:.7f}, {datum.lon_deg:.7f}, {datum.h_ell_m:.2f} m"
             self.get_logger().info(f"first fix; the origin of {settings.map_frame} is at {origin}")
+
+    def _publish_present(self) -> None:
+        self._work()
+        with self._surviving():
+            self._poses.publish_present(self._now_ns(), self._settings.node)
 
     def _distinct(self, arrival_ns: int) -> int:
         """Epochs that came in one message, or in one tick of /clock, still need a stamp each: TF refuses a repeat."""

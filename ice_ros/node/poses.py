@@ -38,6 +38,16 @@ class Poses:
             self._publish(pose, stamp_ns, settings)
         return pose
 
+    def publish_present(self, now_ns: int, settings: NodeSettings) -> None:
+        now, pose = self._sensors.clock.gnss_time(now_ns), None
+        if now and self._latest and abs(now - self._latest.time) < settings.stale_after_s:
+            solution = self._localizer.carried_to(now)
+            odometry = self._sensors.odometry.at(now_ns) if self._sensors.odometry else None
+            pose = self._locate(solution, odometry, settings) if solution else None
+        self.carrying = pose is not None
+        if pose and not 0 <= self._published_ns - now_ns < settings.stale_after_s * 1e9:  # TF refuses a repeat
+            self._publish(pose, now_ns, settings)
+
     def _locate(
         self, solution: Solution, odometry: OdometrySample | None, settings: NodeSettings
     ) -> VehiclePose | None:

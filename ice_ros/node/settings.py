@@ -54,6 +54,9 @@ class NodeSettings:
         0.1, "How fast a held heading loses its worth: its standard deviation's growth.", limits=(0, 10), live=True
     )
 
+    output_rate_hz: float = setting(
+        0.0, "Of ~/odometry, ~/pose and TF, carried forward to the present. 0: once for each epoch.", limits=(0, 100)
+    )
     publish_tf: bool = setting(True, "Publish map > base_link, or map > odom given odometry_topic.", live=True)
     odometry_topic: str = setting(
         "", "The vehicle's own nav_msgs/Odometry, from whatever publishes odom > base_link. Its twist is fused."

@@ -207,7 +207,7 @@ def test_markers_are_throttled_and_each_is_deleted_in_the_end(run):
             assert marker.text.isascii()
             namespaces.add(marker.ns)
         most_rays = max(most_rays, sum(ns == "rays" for ns, _ in shown))
-    assert (shown, namespaces) == (set(), set(NAMESPACES) - {"protection"})
+    assert (shown, namespaces) == (set(), set(NAMESPACES))
     assert 8 <= most_rays <= 12
 
 
