@@ -85,7 +85,7 @@ def counts(track: Track, truth: Track) -> tuple[int, int, int]:
 
 
 def row(name: str, rover: list[Path], base: Path, position: str, truth: Path, scratch: Path) -> list[str]:
-    found = [counts(track, read_truth(truth)) for track in tracks(rover, base, position, scratch).values()] 
+    found = [counts(track, read_truth(truth)) for track in tracks(rover, base, position, scratch).values()]
     epochs = found[0][0]
     return [name, f"{epochs:,}", *(f"{right / epochs:.1%} / {wrong}" for _, right, wrong in found)]
 

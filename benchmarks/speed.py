@@ -159,8 +159,8 @@ def by_length(folder: Path) -> Rows:
             for n, (s, mb) in zip((4500, 45000), costs, strict=True)
         ),
         ["Ratio", f"{longer:.1f}", f"{larger:.2f}"],
-        [f"Real: `galway`, its first tenth", f"{tenth_s:.1f}", f"{tenth_mb:.0f}"],
-        [f"Real: `galway`, all of it", f"{whole_s:.1f}", f"{whole_mb:.0f}"],
+        ["Real: `galway`, its first tenth", f"{tenth_s:.1f}", f"{tenth_mb:.0f}"],
+        ["Real: `galway`, all of it", f"{whole_s:.1f}", f"{whole_mb:.0f}"],
         [f"Real: 24 hours at Ny-Ålesund, {day_epochs:,} fixes", f"{day_s:.1f}", f"{day_mb:.0f}"],
     ]
 

@@ -31,6 +31,7 @@ SENSOR_TOPICS = {"twist": TWIST, "imu/data": IMU, "rtcm": RTCM}
 ODOMETRY_KEY = "odometry_topic"
 _POLL_S = 0.05
 _SAME_CLOCK_NS = 5 * 10**9  # a stamp further than this from the receiver's is by another clock
+_LATE_NS = 10**9
 _FRESH_S = 0.5
 
 
@@ -101,7 +102,8 @@ class Sensors:
         self.problems[key] = self._objection(key, message, stamp_ns, now_s)
         if self.problems[key]:
             return
-        self._newest_ns = stamp_ns
+        if not 0 < self._newest_ns - stamp_ns < _LATE_NS:  # further back, a bag has started again
+            self._newest_ns = stamp_ns
         if gnss_time := self.clock.gnss_time(stamp_ns):
             if sample := self._sample(key, message, gnss_time):
                 self._backlog.push(Waiting(sample, stamp_ns, now_s))
