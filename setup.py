@@ -33,7 +33,6 @@ setup(
         "gtsam>=4.3.0,<4.4",
         "numpy>=1.26",
         "pymap3d>=3.1",
-        "pynmeagps>=1.1",
         "pyrtcm>=1.2",
         "pyserial>=3.5",
         "PyYAML>=6.0",

@@ -8,7 +8,8 @@ import numpy as np
 from pyrtcm import RTCM_DATA_FIELDS, RTCM_PAYLOADS_GET, calc_crc24q
 
 from ice_ros.formats.receivers import ubx
-from ice_ros.formats.receivers.framing import Framer, nmea_checksum
+from ice_ros.formats.receivers.checks import nmea_checksum
+from ice_ros.formats.receivers.framing import Framer
 from ice_ros.formats.receivers.novatel.logs import crc32
 from ice_ros.formats.receivers.stream import StreamDecoder
 from ice_ros.formats.receivers.subframes.encoding import sfrbx_payloads

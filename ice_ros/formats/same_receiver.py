@@ -9,7 +9,8 @@ import numpy as np
 from ice_ros.arrays import Floats
 from ice_ros.errors import InputError
 from ice_ros.formats.logs import Dating, Log, RinexLog
-from ice_ros.formats.receivers.framing import BadFrameError, Frame, Protocol
+from ice_ros.formats.receivers.checks import BadFrameError
+from ice_ros.formats.receivers.framing import Frame, Protocol
 from ice_ros.gnss.epoch import Epoch, ReceiverFix
 from ice_ros.gnss.geodesy import ecef_to_geodetic, geodetic_to_ecef
 

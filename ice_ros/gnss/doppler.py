@@ -2,12 +2,12 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
 
-from ice_ros.arrays import Floats
 from ice_ros.gnss.epoch import Epoch
 from ice_ros.gnss.signals import SPEED_OF_LIGHT_MPS
 
@@ -71,25 +71,30 @@ def _vote(earlier: Epoch, later: Epoch) -> int:
     gap_s = later.time - earlier.time
     if not 0 < gap_s <= _LONGEST_GAP_S or np.isnan(later.doppler_hz).all():
         return 0
-    _, before, after = np.intersect1d(_keys(earlier), _keys(later), return_indices=True)
-    with np.errstate(all="ignore"):
-        wavelength_m = SPEED_OF_LIGHT_MPS / later.frequency_hz[after]
-        by_doppler_m = -(earlier.doppler_hz[before] + later.doppler_hz[after]) / 2 * wavelength_m * gap_s
-        by_code_m = later.pseudorange_m[after] - earlier.pseudorange_m[before]
-        usable = np.isfinite(by_doppler_m + by_code_m)
-        if len(set(later.satellite[after][usable].tolist())) < _FEWEST_SATELLITES:
-            return 0
-        usual, other = (_spread((by_code_m - sign * by_doppler_m)[usable]) for sign in (1, -1))
+    before = _ranges_and_rates(earlier)
+    changes = [
+        (key[0], range_m - before[key][0], (rate_mps + before[key][1]) / 2 * gap_s)
+        for key, (range_m, rate_mps) in _ranges_and_rates(later).items()
+        if key in before
+    ]
+    if len({satellite for satellite, _, _ in changes}) < _FEWEST_SATELLITES:
+        return 0
+    usual, other = (
+        _spread([by_code_m - sign * by_doppler_m for _, by_code_m, by_doppler_m in changes]) for sign in (1, -1)
+    )
     return int(other > _CLEAR_RATIO * usual) - int(usual > _CLEAR_RATIO * other)
 
 
-def _keys(epoch: Epoch) -> list[str]:
-    return [
-        f"{satellite}{signal}"
-        for satellite, signal in zip(epoch.satellite.tolist(), epoch.signal.tolist(), strict=True)
-    ]
+def _ranges_and_rates(epoch: Epoch) -> dict[tuple[int, str], tuple[float, float]]:
+    columns = (epoch.satellite, epoch.signal, epoch.pseudorange_m, epoch.doppler_hz, epoch.frequency_hz)
+    return {
+        (satellite, signal): (range_m, -doppler_hz * SPEED_OF_LIGHT_MPS / frequency_hz)
+        for satellite, signal, range_m, doppler_hz, frequency_hz in zip(*(one.tolist() for one in columns), strict=True)
+        if math.isfinite(range_m + doppler_hz) and frequency_hz > 0
+    }
 
 
-def _spread(values_m: Floats) -> float:
+def _spread(values_m: list[float]) -> float:
     """About the median, since a step of the receiver's clock is common to all."""
-    return float(np.median(abs(values_m - np.median(values_m))))
+    middle_m = sorted(values_m)[len(values_m) // 2]
+    return sorted(abs(value_m - middle_m) for value_m in values_m)[len(values_m) // 2]

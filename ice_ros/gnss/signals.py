@@ -1,5 +1,6 @@
 """Satellite systems, satellite numbers and carrier frequencies."""
 
+import functools
 import math
 from enum import IntEnum
 
@@ -45,6 +46,7 @@ def satellite_name(satellite: int) -> str:
     return f"{SYSTEM_LETTERS[satellite // 100]}{satellite % 100:02d}"
 
 
+@functools.lru_cache(maxsize=1024)
 def carrier_frequency_hz(system: System, signal: str, glonass_channel: int | None = None) -> float:
     """NaN for an unknown band, or for a GLONASS FDMA signal whose channel is not given."""
     band = signal[:1]

@@ -1,6 +1,7 @@
 """GPS time. Everything inside the project runs on it; UTC appears only at the edges."""
 
 import bisect
+import functools
 import math
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -21,6 +22,11 @@ _LEAPS_UTC_S = [(datetime(year, month, 1, tzinfo=UTC) - GPS_EPOCH).total_seconds
 _LEAPS_GPS_S = [start + count for count, start in enumerate(_LEAPS_UTC_S, 1)]
 
 
+@functools.lru_cache(maxsize=8)
+def _week_and_day(year: int, month: int, day: int) -> tuple[int, int]:
+    return divmod((datetime(year, month, day, tzinfo=UTC) - GPS_EPOCH).days, 7)
+
+
 @dataclass(frozen=True, order=True, slots=True)
 class GpsTime:
     """A full week number (no rollover) and the time of that week."""
@@ -39,7 +45,7 @@ class GpsTime:
         cls, year: int, month: int, day: int, hour: int = 0, minute: int = 0, second: float = 0.0
     ) -> "GpsTime":
         """From a date and time that are already on the GPS scale."""
-        week, weekday = divmod((datetime(year, month, day, tzinfo=UTC) - GPS_EPOCH).days, 7)
+        week, weekday = _week_and_day(year, month, day)
         return cls.normalised(week, float(weekday * DAY_S + hour * 3600 + minute * 60) + second)
 
     @classmethod

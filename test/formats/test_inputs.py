@@ -27,7 +27,8 @@ from rinex_samples import GPS_TYPES, drive, header, kepler_record, navigation, o
 from ice_ros.errors import InputError
 from ice_ros.formats.inputs import open_inputs, read_navigation
 from ice_ros.formats.receivers import ubx
-from ice_ros.formats.receivers.framing import Framer, nmea_checksum
+from ice_ros.formats.receivers.checks import nmea_checksum
+from ice_ros.formats.receivers.framing import Framer
 from ice_ros.formats.sources.unpacking import zstd
 from ice_ros.gnss.ephemeris import Klobuchar, LeapSeconds
 from ice_ros.gnss.epoch import Epoch, ReceiverFix

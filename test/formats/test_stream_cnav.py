@@ -10,6 +10,7 @@ from cssrlib import gnss as cssr
 from cssrlib.rawnav import RawNav
 from stream_samples import C21, G05, J02, START, decode, frames_of, kepler, only, rawx, subframes, unpacked
 
+from ice_ros import Localizer, Status
 from ice_ros.formats.inputs import read_navigation
 from ice_ros.formats.receivers import ubx
 from ice_ros.formats.receivers.sbf import measurements as sbf
@@ -77,6 +78,18 @@ def test_every_value_equals_cssrlibs(message, walk):
         values = [getattr(mine, name) for name in ("sqrt_a", "tgd_s", "tgd2_s", *THEIR_NAMES)]
         assert values == pytest.approx(expected, rel=1e-12, abs=0)
         assert (mine.toe.week, mine.toe.tow_s) == cssr.time2gpst(other.toe)
+
+
+def test_a_receiver_with_only_b1c_and_b2a_is_localized_on_beidou_alone(data):
+    """As a u-blox F10 gives them, against the same log with all its signals."""
+    frames = frames_of(unpacked(data / "boulder_walk_2025/rover.ubx.gz", 1_200_000))
+    newer = [one for one in frames if tuple(one[2:4]) != ubx.SFRBX or (one[6] == 3 and one[8] in (6, 8))]
+    last = []
+    for stream in (frames, newer):
+        with Localizer() as localizer:
+            last.append([*localizer.run(decode(stream)[0])][-1])
+    assert (last[1].status, last[1].satellites_used >= 5) == (Status.FIX, True)
+    assert math.dist(*(one.position_ecef_m for one in last)) < 10
 
 
 def gaps_m(records, offset_s):

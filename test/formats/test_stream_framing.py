@@ -130,10 +130,10 @@ def test_frames_are_counted_by_protocol():
     assert decoder.counts.bad_frames == 1
 
 
-def test_ubx_alone_loads_neither_library():
+def test_ubx_alone_does_not_load_pyrtcm():
     script = (
         "import sys; from ice_ros.formats.receivers.stream import StreamDecoder;"
-        "assert StreamDecoder().feed(sys.stdin.buffer.read()); assert not {'pyrtcm', 'pynmeagps'} & set(sys.modules)"
+        "assert StreamDecoder().feed(sys.stdin.buffer.read()); assert 'pyrtcm' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], input=rawx() + sentence("GPGSV,1,1,00"), check=True)
 

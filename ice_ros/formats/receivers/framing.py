@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple, Self
 
-from ice_ros.formats.receivers.checks import BadFrameError as BadFrameError
-from ice_ros.formats.receivers.checks import nmea_checksum as nmea_checksum
 from ice_ros.formats.receivers.nmea.decoder import NmeaDecoder
 from ice_ros.formats.receivers.novatel.decoder import NovatelDecoder
 from ice_ros.formats.receivers.protocol import INCOMPLETE, LONGEST_START, Decoder

@@ -47,7 +47,7 @@ class Layout:
     def values(self, fields: bytes) -> list[float]:
         """Every column of a line padded to `width`, then a zero for column -1. Zero means missing, as in RINEX."""
         texts = self._fields.unpack_from(fields)
-        values = [0.0 if text == _BLANK else float(text) for text in texts]
+        values = [0.0 if text == _BLANK else float(text) for text in texts] if _BLANK in texts else [*map(float, texts)]
         if self._factors:
             values = [value / factor for value, factor in zip(values, self._factors, strict=True)]
         values.append(0.0)

@@ -14,7 +14,8 @@ from ice_ros.formats.inputs import Inputs, Measurement
 from ice_ros.formats.logs import frame_of
 from ice_ros.formats.merging import BASE_LEAD_S
 from ice_ros.formats.receivers import ubx
-from ice_ros.formats.receivers.framing import Frame, Protocol, nmea_checksum
+from ice_ros.formats.receivers.checks import nmea_checksum
+from ice_ros.formats.receivers.framing import Frame, Protocol
 from ice_ros.formats.ros import encoding
 from ice_ros.formats.ros.driver_frames import DriverFrames
 from ice_ros.formats.ros.messages import INPUT_TOPICS, RTCM, topics_of

@@ -31,10 +31,11 @@ _BAND_ORDER = {
     System.GPS: (1, 5, 2),
     System.GLONASS: (1, 2),
     System.GALILEO: (1, 5, 7, 8),
-    System.BEIDOU: (2, 5, 7, 6, 1),
+    System.BEIDOU: (2, 5, 7, 6),
     System.QZSS: (1, 5, 2),
 }
 _RANK = {(int(system), str(band)): rank for system, bands in _BAND_ORDER.items() for rank, band in enumerate(bands)}
+_RANK[System.BEIDOU, "1"] = 0  # B1C is a first band too; beside B1I it would add no second frequency
 
 _Listed: TypeAlias = tuple[tuple[int, str, bool], ...]  # each row's satellite, its signal, and whether it has a range
 

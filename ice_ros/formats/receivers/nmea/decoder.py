@@ -95,7 +95,7 @@ class NmeaDecoder(Decoder):
         else:
             self._has_unchecked = True
         if frame[3:6] == b"VTG" and self._instant and "velocity_east_mps" in self._instant.values:
-            return []  # RMC has said it, and parsing is slow
+            return []  # RMC has said it
         sentence = read_sentence(frame)
         if sentence.quality in _UNMEASURED and self._receiver.measured_only:
             sentence.quality, sentence.lat_deg, sentence.lon_deg = 0, math.nan, math.nan
