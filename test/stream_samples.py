@@ -195,11 +195,11 @@ def novatel_ascii(name, body, time=START):
     return b"#%b*%08x\r\n" % (text, crc32(text))
 
 
-def legacy_1004(time, ahead_m=0.0, lock=5, more=False):
+def legacy_1004(time, ahead_m=0.0, lock=5, more=False, kind=1004):
     """Satellite 3 at 70 ms and 20 km, with L2 1 m further."""
-    header = [(12, 1004), (12, 0), (30, round(time.tow_s * 1000)), (1, more), (5, 1), (4, 0)]
+    header = [(12, kind), (12, 0), (30, round(time.tow_s * 1000)), (1, more), (5, 1), (4, 0)]
     first = [(6, 3), (1, 0), (24, 1_000_000), (20, round(ahead_m / 0.0005)), (7, lock), (8, 70), (8, 160)]
-    return _packed([*header, *first, (2, 3), (14, 50), (20, -(2**19)), (7, 0), (8, 120)])
+    return _packed(header + first + [(2, 3), (14, 50), (20, -(2**19)), (7, 0), (8, 120)] * (kind == 1004))
 
 
 def biases_1230(bias_m, aligned=False):

@@ -32,7 +32,8 @@ def test_the_log_is_localized_near_its_reference(name, data):
     east, north, up = pymap3d.ecef2enu(*np.array([one.position_ecef_m for one in fixes]).T, *reference)
     if row["moving"] == "yes":  # the reference is the median of a track
         assert np.hypot(np.median(east), np.median(north)) < 20
-    else:
+    else:  # once the orbits have all come, which in some of these logs takes a third of their length
+        east, north, up = (axis[len(axis) // 2 :] for axis in (east, north, up))
         assert np.median(np.hypot(east, north)) < 7
     assert abs(np.median(up)) < 15
     assert any("opposite sign" in warning for warning in warnings) == ("ublox" in name)

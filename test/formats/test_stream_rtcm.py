@@ -141,6 +141,11 @@ def test_a_legacy_phase_is_followed_through_its_rollover_but_not_through_a_slip(
     assert [(epoch.lock_time_s[0], epoch.lost_lock[0]) for epoch in epochs] == [(36, False), (937, False), (1, True)]
 
 
+def test_message_1002_has_only_the_first_band():
+    (epoch,) = epochs_in(legacy_1004(START, kind=1002))
+    assert (epoch.signal.tolist(), epoch.pseudorange_m[0], epoch.cn0_dbhz[0]) == (["1C"], 70 * LIGHT_MS_M + 20_000, 40)
+
+
 def test_of_legacy_messages_and_msm_from_one_station_the_msm_are_used():
     stream = taking_turns([legacy_1004(time) for time in seconds(5)], msm_epochs(5, kinds=(1077,)))
     assert [epoch.pseudorange_m.tolist() for epoch in epochs_in(stream)] == [[70.5 * LIGHT_MS_M]] * 5
