@@ -206,6 +206,15 @@ def test_a_cut_bag_gives_what_comes_before(kind, storage, messages, expected, tm
     assert_read_up_to_the_cut(next(bag_of(tmp_path / "bag", messages[kind], storage=storage).glob("bag.*")), expected)
 
 
+def test_zeros_after_a_power_cut(messages, expected, tmp_path):
+    file = bag_of(tmp_path / "bag", messages["raw"]) / "bag.mcap"
+    whole = file.read_bytes()
+    file.write_bytes(whole[: len(whole) // 2] + bytes(len(whole)))
+    epochs = epochs_of(read_all(file)[0])
+    assert len(epochs) > 20
+    assert_same_records(epochs, epochs_of(expected)[: len(epochs)])
+
+
 def test_a_killed_recorders_log_is_read_and_left_as_it_is(messages, expected, tmp_path):
     bag = bag_of(tmp_path / "bag", messages["raw"], storage="sqlite3")
     with contextlib.closing(sqlite3.connect(bag / "bag.db3", isolation_level=None)) as database:

@@ -23,6 +23,12 @@ class MendedMcap(io.RawIOBase):
         size = path.stat().st_size
         self._kept = _end_of_whole_records(self._file, len(MCAP_MAGIC), size)
         self._file.seek(self._kept)
+        if self._file.read(1) == b"\0":  # a power cut leaves zeros, which may have begun within the last record
+            start = max(self._kept - _MAX_TAIL_BYTES, 0)
+            self._file.seek(start)
+            size = start + len(self._file.read(self._kept - start).rstrip(b"\0"))
+            self._kept = _end_of_whole_records(self._file, len(MCAP_MAGIC), size)
+        self._file.seek(self._kept)
         head = self._file.read(_MCAP_RECORD.size + _MCAP_CHUNK_HEAD.size)
         self._tail = _MCAP_FOOTER
         # A cut chunk that is not compressed still holds whole records.
