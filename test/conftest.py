@@ -2,8 +2,11 @@ import os
 from pathlib import Path
 
 import pytest
+import scipy.linalg  # noqa: F401 (loads both BLAS libraries, so that they can be limited)
+from threadpoolctl import threadpool_limits
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+threadpool_limits(1)  # on small matrices, more threads only fight the other test processes
 
 
 @pytest.fixture(scope="session")

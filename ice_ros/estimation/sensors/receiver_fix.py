@@ -39,6 +39,7 @@ class ReceiverFixes(Sensor):
         self._sigmas_m: Floats = np.full(3, _PLAIN_RANGE_ERROR_M)
         self._observed: Floats = np.full(5, np.nan)
         self._rejected_for_s = 0.0
+        self._has_height = False
 
     def linearise(self, moment: Moment, prediction: Prediction, belief: Belief) -> Rows:
         fix, place = moment.measured, prediction.place
@@ -53,6 +54,9 @@ class ReceiverFixes(Sensor):
         prediction.widen(
             prediction.blocks["position"], np.diag((_WANDER_SHARE * self._sigmas_m) ** 2 * moment.interval_s)
         )
+        if not self._has_height and math.isfinite(observed[2]):  # until now, the height was a guess
+            self._has_height = True
+            prediction.widen(prediction.blocks["position"], np.diag([0.0, 0.0, observed[2] ** 2]))
         sigmas = np.array([*np.maximum(_JITTER_SHARE * self._sigmas_m, _MIN_JITTER_M), *[_VELOCITY_SIGMA_MPS] * 2])
         jacobian = np.eye(5, len(prediction.mean), prediction.column("position")) / sigmas[:, None]
         innovations = observed / sigmas - jacobian @ prediction.mean
