@@ -9,6 +9,11 @@ from ice_ros.arrays import Floats
 from ice_ros.estimation.graph.linear import cholesky
 
 _MAX_STEPS = 3000  # a search that takes longer has no clear winner
+# Where the covariance is right, the ratio test passes so few of the search's failures that under 0.1 % are left.
+_FAILURE_RATE, _RATIO = 0.1, 3.0
+_FEW, _FAILURE_RATE_OF_FEW = 8, 0.01  # among fewer, a wrong candidate often stands out by chance
+_LEAST = 5
+_SUBSETS = (1.0, 0.75, 0.5)
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -60,6 +65,19 @@ def resolvable(variances: list[float], failure_rate: float) -> int:
         if success < 1 - failure_rate:
             return count
     return len(variances)
+
+
+def validated(floats: list[float], problem: Decorrelated) -> tuple[list[int], float]:
+    """Integers for as many of the first decorrelated ambiguities as can be trusted, perhaps none; and their ratio."""
+    most, few = (resolvable(problem.variances, rate) for rate in (_FAILURE_RATE, _FAILURE_RATE_OF_FEW))
+    counts = {count if count >= _FEW else min(count, few) for count in (round(most * share) for share in _SUBSETS)}
+    ratios = []
+    for count in sorted(counts, reverse=True):
+        if count >= _LEAST and (best := two_best(floats[:count], problem)):
+            ratios.append(min(best[2] / max(best[1], 1e-9), 999.9))
+            if ratios[-1] >= _RATIO:
+                return best[0], ratios[-1]
+    return [], ratios[0] if ratios else math.nan
 
 
 def two_best(floats: list[float], problem: Decorrelated) -> tuple[list[int], float, float] | None:

@@ -4,19 +4,19 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space
 
 from ice_ros.arrays import Floats, Ints
 from ice_ros.estimation.graph.linear import whitener_of
 from ice_ros.estimation.graph.state import State
-from ice_ros.estimation.sensors.base.integers import decorrelate, resolvable, two_best
+from ice_ros.estimation.sensors.base.integers import decorrelate, validated
 
-_FAILURE_RATE = 0.001
-_RATIO = 3.0  # the failure rate holds where the model does; the ratio test guards against where it does not
 _LEAST_AMBIGUITIES = 5  # three place the antenna, and only the rest check it
 _FIXED_SIGMA_M = 0.06  # level; a subset that leaves more is no fix
 _MISFIT = 3.0  # for each ambiguity
-_RETRY_S, _TRUSTED_S = 0.9, 5.0
-_SUBSETS = (1.0, 0.75, 0.5)
+_BLUNTER = 2.0  # in variance: a small subset does not replace a whole set that still fits
+_RETRY_S, _CONFIRM_S = 0.9, 4.9
+_TRUSTED_S = 30.0  # without a search that confirms them
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -24,9 +24,10 @@ class Ambiguities:
     """Those that can be whole numbers once differenced within their family."""
 
     columns: Ints
-    arcs: Ints  # a number that no other arc has had
+    arcs: list[int]  # each a number that no other arc has had
     family: Ints
     wavelength_m: Floats
+    lasting_m2: Floats  # how far from whole each may be
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -34,46 +35,63 @@ class Fixed:
     offset_m: Floats  # from the float position
     covariance_m2: Floats
 
+    @property
+    def level_m2(self) -> float:
+        return float(self.covariance_m2[0, 0] + self.covariance_m2[1, 1])
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class _Known:
+    """`combinations` of the ambiguities of `arcs` equal `cycles`."""
+
+    arcs: list[int]
+    combinations: Floats
+    cycles: Floats
+
+    def among(self, arcs: list[int]) -> "_Known":
+        """What is still known once some arcs have ended and others begun."""
+        if arcs == self.arcs:
+            return self
+        same = np.equal.outer(self.arcs, arcs)
+        ended = self.combinations[:, ~same.any(axis=1)]
+        free = null_space(ended.T, rcond=1e-9).T if ended.size else np.eye(len(self.cycles))
+        return _Known(arcs, free @ self.combinations @ same, free @ self.cycles)
+
 
 class Resolver:
     def __init__(self) -> None:
-        self.ratio = math.nan
+        self.ratio = math.nan  # of the search that the fix rests on, or else of the latest
         self._arcs: list[int] = []
         self._transform: Floats | None = None
-        self._held: tuple[list[int], Floats, Floats] | None = None  # arcs, combinations of them, and their integers
-        self._waited_s = math.inf
+        self._known: _Known | None = None
+        self._searched_s = self._confirmed_s = -math.inf
 
-    def fix(self, state: State, ambiguities: Ambiguities, interval_s: float) -> Fixed | None:
-        self._waited_s += interval_s
-        column_of = dict(zip(ambiguities.arcs.tolist(), ambiguities.columns.tolist(), strict=True))
-        if self._held and self._waited_s < _TRUSTED_S and column_of.keys() >= set(self._held[0]):
-            arcs, combinations, integers = self._held
-            if fixed := _conditioned(state, [column_of[arc] for arc in arcs], combinations, integers):
-                return fixed
-        if self._held is None and self._waited_s < _RETRY_S:
-            return None
-        self._waited_s, self._held, self.ratio = 0.0, None, math.nan
-        return self._search(state, ambiguities)
+    def fix(self, state: State, ambiguities: Ambiguities, now_s: float) -> Fixed | None:
+        fixed = None
+        if self._known and now_s - self._confirmed_s < _TRUSTED_S:
+            self._known = self._known.among(ambiguities.arcs)
+            fixed = _conditioned(state, ambiguities, self._known)
+        if now_s - self._searched_s > (_CONFIRM_S if fixed else _RETRY_S):
+            self._searched_s = now_s
+            known, ratio = self._search(state, ambiguities)
+            found = _conditioned(state, ambiguities, known) if known else None
+            if found and (not fixed or found.level_m2 < _BLUNTER * fixed.level_m2):
+                self._known, self._confirmed_s, self.ratio = known, now_s, ratio
+                return found
+            if not fixed:
+                self.ratio = ratio
+        return fixed
 
-    def _search(self, state: State, ambiguities: Ambiguities) -> Fixed | None:
-        differences, columns, arcs = _differences(ambiguities), ambiguities.columns.tolist(), ambiguities.arcs.tolist()
+    def _search(self, state: State, ambiguities: Ambiguities) -> tuple[_Known | None, float]:
+        differences, arcs = _differences(ambiguities), ambiguities.arcs
         if len(differences) < _LEAST_AMBIGUITIES:
-            return None
-        covariance = differences @ state.covariance[np.ix_(columns, columns)] @ differences.T
+            return None, math.nan
+        covariance = differences @ _covariance(state, ambiguities) @ differences.T
         problem = decorrelate(covariance, self._transform if arcs == self._arcs else None)
         self._arcs, self._transform = arcs, problem.transform
-        combinations, most = problem.transform @ differences, resolvable(problem.variances, _FAILURE_RATE)
-        floats = (combinations @ state.mean[columns]).tolist()
-        for count in sorted({round(most * share) for share in _SUBSETS}, reverse=True):
-            if count < _LEAST_AMBIGUITIES or not (best := two_best(floats[:count], problem)):
-                continue
-            integers, ratio = np.array(best[0], float), min(best[2] / max(best[1], 1e-9), 999.9)
-            self.ratio = ratio if math.isnan(self.ratio) or ratio >= _RATIO else self.ratio
-            if ratio >= _RATIO:
-                fixed = _conditioned(state, columns, combinations[:count], integers)
-                self._held = (arcs, combinations[:count], integers) if fixed else None
-                return fixed
-        return None
+        combinations = problem.transform @ differences
+        integers, ratio = validated((combinations @ state.mean[ambiguities.columns]).tolist(), problem)
+        return _Known(arcs, combinations[: len(integers)], np.array(integers, float)) if integers else None, ratio
 
 
 def _differences(ambiguities: Ambiguities) -> Floats:
@@ -83,12 +101,16 @@ def _differences(ambiguities: Ambiguities) -> Floats:
     return np.delete(cycles - cycles[firsts[members]], firsts, axis=0)
 
 
-def _conditioned(state: State, columns: list[int], combinations: Floats, integers: Floats) -> Fixed | None:
-    linked = combinations @ state.covariance[columns]
-    whitener = whitener_of(linked[:, columns] @ combinations.T)
-    misfits = whitener @ (integers - combinations @ state.mean[columns])
-    gain = whitener @ linked[:, state.blocks["position"]]
-    covariance = state.covariance_of("position") - gain.T @ gain
-    if misfits @ misfits > _MISFIT * len(integers) or covariance[0, 0] + covariance[1, 1] > _FIXED_SIGMA_M**2:
+def _covariance(state: State, ambiguities: Ambiguities) -> Floats:
+    return state.covariance[ambiguities.columns][:, ambiguities.columns] + np.diag(ambiguities.lasting_m2)
+
+
+def _conditioned(state: State, ambiguities: Ambiguities, known: _Known) -> Fixed | None:
+    columns, combinations, count = ambiguities.columns, known.combinations, len(known.cycles)
+    if count < _LEAST_AMBIGUITIES:
         return None
-    return Fixed(misfits @ gain, covariance)
+    whitener = whitener_of(combinations @ _covariance(state, ambiguities) @ combinations.T)
+    misfits = whitener @ (known.cycles - combinations @ state.mean[columns])
+    gain = whitener @ combinations @ state.covariance[columns, state.blocks["position"]]
+    fixed = Fixed(misfits @ gain, state.covariance_of("position") - gain.T @ gain)
+    return fixed if misfits @ misfits < _MISFIT * count and fixed.level_m2 < _FIXED_SIGMA_M**2 else None

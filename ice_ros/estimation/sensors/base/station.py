@@ -44,19 +44,19 @@ _NONE = -1
 @dataclass(frozen=True, eq=False, slots=True)
 class _Heard:
     epoch: BaseEpoch
-    place: Place
+    systems: frozenset[int]
     rows: dict[int, dict[int, tuple[int, int]]]  # by track, then by tracking letter: the row, and its arc's number
 
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Corrected:
-    """By signal, but for the last two."""
+    """By signal, but for the baseline."""
 
     covered: Bools
     code_m: Floats  # to be taken from the vehicle's
     phase_m: Floats
     family: Ints  # phases differ by whole cycles only where both receivers track the same codes
-    age_s: float
+    age_s: Floats
     baseline_m: float
 
 
@@ -65,10 +65,12 @@ class BaseStation:
         self.fault = ""
         self.changes = 0  # of the station or its place
         self._sky, self._ionosphere = sky, Ionosphere()
+        self._place: Place | None = None
         self._heard: deque[_Heard] = deque(maxlen=_KEPT_EPOCHS)
         self._arcs: dict[tuple[int, int], tuple[int, float, bool]] = {}  # number, lock time and half-cycle flag
         self._arc_count = 0
-        self._used: _Heard | None = None
+        self._used: list[_Heard] = []
+        self._delay_m = np.full(CORRECTED, np.nan)  # the base's own, in each system and band's code
         self._issue = np.full(TRACK_SLOTS, _NONE)
         self._residual_m = np.full((2, TRACK_SLOTS), np.nan)  # of code and phase, without the base's clock
         self._arc, self._letter = np.zeros((2, TRACK_SLOTS), int)
@@ -76,34 +78,41 @@ class BaseStation:
         self._misfit_m = 0.0
 
     def add(self, epoch: BaseEpoch) -> None:
-        antenna_m, last = epoch.antenna_ecef_m, self._heard[-1] if self._heard else None
+        antenna_m, last = epoch.antenna_ecef_m, self._heard[-1].epoch if self._heard else None
         if antenna_m is None:
             self.fault = "its position is unknown: it must send message 1005 or 1006, or be given one"
         elif not _RADIUS_M[0] < math.hypot(*antenna_m) < _RADIUS_M[1]:
             self.fault = "its position is not on the ground"
-        elif last and last.epoch.station == epoch.station and math.dist(antenna_m, last.place.ecef_m) < _MOVED_M:
-            if not -_OLDEST_S < epoch.time - last.epoch.time <= 0:
-                self._heard.append(_Heard(epoch, last.place, self._follow_arcs(epoch)))
+        elif (
+            last
+            and self._place
+            and last.station == epoch.station
+            and math.dist(antenna_m, self._place.ecef_m) < _MOVED_M
+        ):
+            if not -_OLDEST_S < epoch.time - last.time < 0:
+                self._hear(epoch)
         else:
-            self.changes, self._used = self.changes + bool(last), None
+            self.changes, self._place = self.changes + bool(last), Place.at(antenna_m)
             self._heard.clear()
-            self._arcs, self._residual_m[:] = {}, np.nan
-            self._heard.append(_Heard(epoch, Place.at(antenna_m), self._follow_arcs(epoch)))
+            self._arcs, self._residual_m[:], self._delay_m[:] = {}, np.nan, np.nan
+            self._hear(epoch)
 
     def correct(self, signals: Signals, time: GpsTime, place: Place) -> tuple[Signals, Corrected | None]:
-        heard = next((one for one in reversed(self._heard) if one.epoch.time - time < _AHEAD_S), None)
-        if heard is None or not len(signals):
+        if self._place is None or not len(signals):
             return signals, None
-        age_s, baseline_m = max(time - heard.epoch.time, 0.0), math.dist(place.ecef_m, heard.place.ecef_m)
-        if age_s > _OLDEST_S:
-            return self._set_aside(signals, f"its last corrections are {age_s:.0f} s old")
-        if baseline_m > _FARTHEST_M:
+        if (baseline_m := math.dist(place.ecef_m, self._place.ecef_m)) > _FARTHEST_M:
             return self._set_aside(signals, f"it is {baseline_m / 1e3:.0f} km away")
-        track = signals.track
-        if heard is not self._used or (self._issue[track] != signals.states.issue).any():
-            self._measure(heard, signals)
+        if (silent_s := time - self._heard[-1].epoch.time) > _OLDEST_S:
+            return self._set_aside(signals, f"its last corrections are {silent_s:.0f} s old")
+        track, age_s, latest = signals.track, np.full(len(signals), np.nan), self._latest(signals, time)
+        for heard, rows in reversed(latest.items()):
+            age_s[rows] = max(time - heard.epoch.time, 0.0)
+            if heard not in self._used or (self._issue[track] != signals.states.issue)[rows].any():
+                self._measure(heard, subset(signals, rows), self._place)
+        self._used = list(latest)
+        self._forget_all_but(track)
         code_m, phase_m = self._residual_m[:, track]
-        covered = ~np.isnan(code_m)
+        covered = ~np.isnan(code_m + age_s)
         if np.count_nonzero(covered) < _LEAST_SIGNALS:
             return signals, None
         if self._misfit_m > _MISPLACED_M:
@@ -116,17 +125,33 @@ class BaseStation:
             half_cycle_unknown=signals.half_cycle_unknown | (self._half_cycle[track] & covered),
         )
         family = (signals.group * 256 + signals.attribute) * 256 + self._letter[track]
-        return corrected, Corrected(
-            covered, np.where(covered, code_m, 0.0), np.where(covered, phase_m, 0.0), family, age_s, baseline_m
-        )
+        code_m, phase_m, age_s = np.where(covered, [code_m - self._delay_m[signals.group], phase_m, age_s], 0.0)
+        return corrected, Corrected(covered, code_m, phase_m, family, age_s, baseline_m)
+
+    def _latest(self, signals: Signals, time: GpsTime) -> dict[_Heard, Bools]:
+        """The base's epochs to use, newest first, each with its signals: a link loses each system's messages singly."""
+        system, latest = signals.group // BAND_SLOTS, {}
+        wanted = set(system.tolist())
+        for heard in reversed(self._heard):
+            if wanted & heard.systems and -_AHEAD_S < time - heard.epoch.time <= _OLDEST_S:
+                latest[heard] = np.isin(system, list(wanted & heard.systems))
+                wanted -= heard.systems
+        return latest
+
+    def _forget_all_but(self, track: Ints) -> None:
+        """A signal that returns must not find the correction that it left."""
+        unseen = np.ones(TRACK_SLOTS, bool)
+        unseen[track] = False
+        self._issue[unseen] = _NONE
 
     def _set_aside(self, signals: Signals, why: str) -> tuple[Signals, None]:
         self.fault = why
         return signals, None
 
-    def _follow_arcs(self, epoch: BaseEpoch) -> dict[int, dict[int, tuple[int, int]]]:
-        """At every epoch of the base, since a slip may be flagged at one that the vehicle never uses."""
-        own, arcs = epoch.measurements, {}
+    def _hear(self, epoch: BaseEpoch) -> None:
+        """Arcs are followed at every epoch of the base, since a slip may be flagged at one that is never used."""
+        own, systems = epoch.measurements, frozenset((epoch.measurements.satellite // 100).tolist())
+        arcs = {key: arc for key, arc in self._arcs.items() if key[0] // BAND_SLOTS // 100 not in systems}
         rows: dict[int, dict[int, tuple[int, int]]] = {}
         ranged = (own.pseudorange_m > PSEUDORANGE_M[0]) & (own.pseudorange_m < PSEUDORANGE_M[1])
         columns = (own.satellite, own.signal, ranged, own.lock_time_s, own.lost_lock, own.half_cycle_unknown)
@@ -140,9 +165,9 @@ class BaseStation:
                     number = self._arc_count = self._arc_count + 1
                 arcs[key], rows.setdefault(track, {})[letter] = (number, lock_s, half), (row, number)
         self._arcs = arcs
-        return rows
+        self._heard.append(_Heard(epoch, systems, rows))
 
-    def _measure(self, heard: _Heard, vehicle: Signals) -> None:
+    def _measure(self, heard: _Heard, vehicle: Signals, place: Place) -> None:
         """The base's residuals for the vehicle's signals, by the vehicle's ephemerides."""
         shared, matches = indices(np.array([track in heard.rows for track in vehicle.track.tolist()])), []
         for track, letter in zip(vehicle.track[shared].tolist(), vehicle.attribute[shared].tolist(), strict=True):
@@ -157,13 +182,15 @@ class BaseStation:
             states=self._sky.states(own.time, like.satellite, like.track % BAND_SLOTS, own.pseudorange_m[rows]),
         )
         klobuchar, track = self._sky.store.klobuchar or TYPICAL_KLOBUCHAR, like.track
-        lines = sightlines(signals, heard.place, own.time.tow_s, klobuchar, self._ionosphere)
+        lines = sightlines(signals, place, own.time.tow_s, klobuchar, self._ionosphere)
         residual_m = np.array([lines.code_m, lines.phase_m])
         changes_m = residual_m - self._residual_m[:, track]
         changes_m[:, self._issue[track] != like.states.issue] = changes_m[1, self._arc[track] != arcs] = np.nan
-        self._used, self._residual_m[:], self._issue[vehicle.track] = heard, np.nan, vehicle.states.issue
+        self._issue[vehicle.track], self._residual_m[:, vehicle.track] = vehicle.states.issue, np.nan
         if len(track):
             self._residual_m[:, track] = residual_m - _clocks_m(lines.code_m, changes_m)[:, None]
+            for group in set(like.group[np.isnan(self._delay_m[like.group])].tolist()):
+                self._delay_m[group] = median(self._residual_m[0, track[like.group == group]])
             self._misfit_m = median(abs(lines.code_m - median(lines.code_m)))
         self._arc[track], self._letter[track], self._half_cycle[track] = arcs, letters, own.half_cycle_unknown[rows]
 

@@ -23,6 +23,7 @@ from ice_ros.gnss.sky import SATELLITE_SLOTS
 _GROUP_SIGMA_M = 15.0
 _HUGE_GROUP_BIAS_M = 150.0  # some phones' are kilometres
 _REFERENCE_SIGMA_M = 0.1
+_TWIN_SIGMA_M = 1.0  # between a group with corrections and without: the atmosphere's common error
 _GROUP_M2_PER_S = 1e-4
 _STRAY_M, _STRAY_FOR_S = 300.0, 20.0
 _SATELLITE_SIGMA_M = 0.55
@@ -85,7 +86,7 @@ class Biases:
     def forget_corrected(self) -> None:
         """Another base station has other delays."""
         self._column[CORRECTED:GROUP_SLOTS] = self._column[-SATELLITE_SLOTS:] = _NONE
-        self._variance[CORRECTED:GROUP_SLOTS] = _GROUP_SIGMA_M**2
+        self._variance[CORRECTED:GROUP_SLOTS] = self._variance[CORRECTED:GROUP_SLOTS].clip(_TWIN_SIGMA_M**2)
 
     def predict(
         self, moment: Moment, prediction: Prediction, signals: Signals, lines: Sightlines, clock_m: float
@@ -114,7 +115,9 @@ class Biases:
     def _in_use(self, moment: Moment, signals: Signals, lines: Sightlines) -> Ints:
         self._now_s += moment.interval_s
         if not len(self.groups) and len(signals):
-            self._variance[reference_group(signals)] = _REFERENCE_SIGMA_M**2
+            reference = reference_group(signals)
+            self._variance[(reference + CORRECTED) % GROUP_SLOTS] = _TWIN_SIGMA_M**2
+            self._variance[reference] = _REFERENCE_SIGMA_M**2
         self._until_s[signals.group] = np.inf
         if moment.settings.estimate_slow_errors:
             seen, ionosphere_m = _satellite_ids(signals), lines.ionosphere_m * lines.uncorrected

@@ -101,7 +101,9 @@ class Satellites(Sensor):
         self._arcs.remember(state, view.signals, view.lines.phase_m, sound, design, sigma_m**2 * direct)
         self._report(moment, state, judged, report)
         if view.corrected:
-            report_corrections(self._resolver, state, view.signals, view.corrected, self._arcs, interval_s, report)
+            report_corrections(
+                self._resolver, state, view.signals, view.lines, view.corrected, self._arcs, moment.time.seconds, report
+            )
         elif self._base.fault:
             report.faults.append(f"base station is set aside: {self._base.fault}")
 
