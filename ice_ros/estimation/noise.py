@@ -33,6 +33,7 @@ def noise_model(settings: Settings, mode: Mode, *, realtime: bool) -> NoiseModel
         adaptation = replace(
             adaptation,
             context_dimensions=model.context_dimensions,
+            symmetric_dimensions=model.symmetric_dimensions,
             blunder=np.array(model.blunder),
             least_variance=np.array(model.least_variance),
         )
@@ -41,7 +42,7 @@ def noise_model(settings: Settings, mode: Mode, *, realtime: bool) -> NoiseModel
 
 def motion_noise_model(settings: Settings, *, realtime: bool) -> NoiseModel:
     """A standing vehicle's wheels are exact, which must not be learnt as their noise when they roll."""
-    adaptation = replace(_adaptation(settings), least_variance=1.0)
+    adaptation = replace(_adaptation(settings), least_variance=1.0, symmetric_dimensions=(0, 1))
     return _estimator(settings, heavy_tailed(settings, len(MOTION_AXES)), adaptation, realtime)
 
 

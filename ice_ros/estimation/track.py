@@ -79,7 +79,7 @@ class Track:
                 judged[sensor] = judge(rows, belief)
                 belief = belief.given(judged[sensor])
         first, *others = judged
-        if others:
+        if any(judged[sensor].rows.is_measured for sensor in others):
             judged[first] = judge(judged[first].rows, predicted.given(*(judged[sensor] for sensor in others)))
         return judged
 

@@ -7,7 +7,7 @@ import numpy as np
 from ice_ros.arrays import Floats, Ints
 from ice_ros.ice.choice import UNOBSERVED_VARIANCE, log_scores, responsibilities
 from ice_ros.ice.clustering import cluster
-from ice_ros.ice.merging import Component, capped, components_of, merge, mixture_of
+from ice_ros.ice.merging import Cluster, Component, capped, components_of, merge, mixture_of
 from ice_ros.ice.mixture import Mixture
 
 _MAX_CLUSTERS = 6
@@ -26,6 +26,7 @@ class AdaptationSettings:
     refine_after: int = 0  # refit the components to their inliers once this many are waiting; 0 only counts them
     least_variance: float | Floats = 0.0  # refitting makes no component narrower; may differ by dimension
     memory: float = np.inf  # older residuals fade, so that the mixture stands for about this many
+    symmetric_dimensions: tuple[int, ...] = ()  # in these an error is as likely either way, so clusters are centred
     context_dimensions: int = 0  # the last dimensions describe a measurement, and do not depend on the state
 
 
@@ -52,12 +53,22 @@ def adapt(mixture: Mixture, prior: Mixture, batch: Batch, settings: AdaptationSe
         floor = prior.variances[0] * settings.cluster_floor
         samples = _completed(batch.outliers, mixture)
         clusters = cluster(samples, _MAX_CLUSTERS, floor, full_covariances=settings.full_covariances)
+        clusters = [_centred(one, list(settings.symmetric_dimensions)) for one in clusters]
         components = merge(components, clusters, settings.significance)
     components = components[: len(prior)] + [c for c in components[len(prior) :] if c.count >= 1]
     components = capped(components, settings.max_components, len(prior))
     if not settings.full_covariances:
         components = [Component(c.count, c.mean, np.diag(c.covariance.diagonal())) for c in components]
     return mixture_of(components)
+
+
+def _centred(found: Cluster, dimensions: list[int]) -> Cluster:
+    """As if every second sample had the other sign. A mean there would only confirm an estimate that is off."""
+    samples, mean, covariance = found.samples.copy(), found.component.mean.copy(), found.component.covariance.copy()
+    samples[::2, dimensions] *= -1
+    covariance[dimensions, dimensions] += mean[dimensions] ** 2
+    mean[dimensions] = 0.0
+    return Cluster(Component(found.component.count, mean, covariance), samples)
 
 
 def _faded(components: list[Component], prior: Mixture, kept: float) -> list[Component]:
@@ -71,7 +82,8 @@ def _faded(components: list[Component], prior: Mixture, kept: float) -> list[Com
 def _inlier_shares(mixture: Mixture, batch: Batch, settings: AdaptationSettings) -> list[Component]:
     """Each component's share of the inliers, less the state's own uncertainty: an EM step of Bovy and others, 2011.
 
-    Only the context's means move. A residual's mean that followed the estimate would confirm whatever it got wrong.
+    Only weights and spreads move. A mean that followed the estimate would confirm whatever it got wrong, and so would
+    a context that did: where few signals are left they all fit, and the weak would come to pass for direct ones.
     """
     residuals, variances = batch.inliers, batch.inlier_variances
     shares = responsibilities(log_scores(mixture, residuals, variances)) + 1e-12
@@ -79,12 +91,11 @@ def _inlier_shares(mixture: Mixture, batch: Batch, settings: AdaptationSettings)
     missing = np.isnan(residuals)
     gain = mixture.variances / (mixture.variances + np.where(missing, UNOBSERVED_VARIANCE, variances)[:, None])
     errors = gain * (np.where(missing, 0.0, residuals)[:, None] - mixture.means)
-    shifts = np.einsum("nk,nkd->kd", shares / counts, errors)
-    shifts[:, : mixture.dimension - settings.context_dimensions] = 0
-    spreads = np.einsum("nk,nkd->kd", shares / counts, (errors - shifts) ** 2 + (1 - gain) * mixture.variances)
+    spreads = np.einsum("nk,nkd->kd", shares / counts, errors**2 + (1 - gain) * mixture.variances)
     growth = np.sqrt(np.maximum(spreads, settings.least_variance) / mixture.variances)
+    growth[:, mixture.dimension - settings.context_dimensions :] = 1.0
     covariances = mixture.covariances * growth[:, :, None] * growth[:, None, :]
-    return [Component(*parts) for parts in zip(counts.tolist(), mixture.means + shifts, covariances, strict=True)]
+    return [Component(*parts) for parts in zip(counts.tolist(), mixture.means, covariances, strict=True)]
 
 
 def _completed(outliers: Floats, mixture: Mixture) -> Floats:

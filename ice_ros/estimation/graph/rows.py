@@ -26,6 +26,7 @@ class Rows:
     novelty: Floats  # (rows, dimensions): the share of each error that earlier epochs did not have; zero for context
     rounds: int = 0  # how often they choose again, against one another
     doubt: float = 1.0  # times the variance of the state that they are judged against
+    is_measured: bool = True  # False for an assumption, by which no measurement is judged
 
 
 @dataclass(frozen=True, eq=False)

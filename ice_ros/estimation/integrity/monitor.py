@@ -1,6 +1,6 @@
 """After each update: is the estimate sound, and what covariance does it deserve?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ice_ros.estimation.integrity.rival import Priors, Rival
 from ice_ros.estimation.integrity.shift import CodeRows, Shift
 from ice_ros.estimation.integrity.spread import Spread
 
+_NOISIEST = 9.0  # a receiver may be learnt to be this much noisier, but never so much that nothing misfits
 _ADRIFT_M = 40.0  # a place as unsure as a reflection is long no longer tells which signals are direct
 
 
@@ -46,11 +47,14 @@ class Integrity:
         """Moves `state` if the rival's place is better. Returns the pseudoranges' residuals, in metres."""
         judged, correction = ranges.judged, state.mean - prediction.mean
         pulls = judged.rows.jacobian[:, 0] * judged.weights[:, :1]
-        self.spread.note(judged.residuals[:, 0], interval_s)
+        self.spread.note(judged, ranges.satellite, interval_s)
         shared = ranges.direction_enu * (ranges.uncorrected / ranges.sigma_m)[:, None]
         self.spread.follow(prediction, state, design, pulls, ranges.satellite, shared)
         rows = _code_rows(state, correction, ranges)
-        self.rival.try_latest(rows, ranges.satellite, ranges.priors, interval_s)
+        noisier = min(max(judged.rows.model.mixture.variances[0, 0], 1.0), _NOISIEST) ** 0.5
+        self.rival.try_latest(
+            replace(rows, sigma_m=rows.sigma_m * noisier), ranges.satellite, ranges.priors, interval_s
+        )
         if self._slides:
             placed, moved_m = _placed(state), self.rival.history.moved_m
             errors = judged.rows.innovations[:, 0] - judged.noise.means[:, 0]

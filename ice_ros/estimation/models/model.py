@@ -16,6 +16,7 @@ from ice_ros.ice.mixture import Mixture
 class Model:
     axes: tuple[str, ...]  # of a signal's residual; σ is the deviation that a signal of that quality should have
     context_dimensions: int
+    symmetric_dimensions: tuple[int, ...]
     prior: Callable[[Settings], Mixture]
     motion: Callable[[float, float, float], tuple[Floats, Floats]]
     velocity_error_lasts_s: float  # Doppler's errors add up in the position faster than white ones would
@@ -34,6 +35,7 @@ class Model:
 _URBAN = Model(
     axes=("pseudorange (σ)", "carrier phase (σ)", "Doppler (σ)", "signal weakness"),
     context_dimensions=1,
+    symmetric_dimensions=(1, 2),
     prior=urban_prior,
     motion=singer,
     velocity_error_lasts_s=1.0,
@@ -51,6 +53,7 @@ _URBAN = Model(
 _PAPER = Model(
     axes=("pseudorange (m)", "carrier phase (m)"),
     context_dimensions=0,
+    symmetric_dimensions=(),
     prior=paper_prior,
     motion=random_walk,
     velocity_error_lasts_s=0.0,

@@ -17,6 +17,7 @@ _START_VARIANCES = np.array([100.0, 100.0, 100.0, 30.0, 30.0, 2.0, 1.0, 1.0, 0.3
 _STANDING_MPS = 0.02
 _CRAWL_MPS = 0.5  # standing is as likely as all speeds up to about this together
 _VAGUE_M2_PER_S2 = 1.0  # a velocity with more variance is not being measured
+_UNSEEN_SHARE = 0.98
 _PACE_MEMORY_S = 20.0
 _PACE_FLOOR_M2_PER_S2 = 4.0
 _PULL_S_PER_M = 0.3  # such that an unmeasured velocity spreads no wider than the pace
@@ -60,21 +61,29 @@ class Traffic(Sensor):
         if sigma_mps is None:
             return None
         jacobian = np.eye(3, len(prediction.mean), prediction.column("velocity")) / sigma_mps
-        return Rows(self._model, -prediction["velocity"][None] / sigma_mps, jacobian[None], np.ones((1, 3)))
+        return Rows(
+            self._model, -prediction["velocity"][None] / sigma_mps, jacobian[None], np.ones((1, 3)), is_measured=False
+        )
 
     def _spread_about_zero_mps(self, prediction: Prediction, belief: Belief) -> float | None:
-        last, predicted = prediction.last, prediction["velocity"]
-        vague = last.covariance_of("velocity")[:2, :2].trace() > _VAGUE_M2_PER_S2
-        if not vague:
-            squared, kept = float(last["velocity"] @ last["velocity"]), math.exp(-self._waited_s / _PACE_MEMORY_S)
-            self._pace_m2_per_s2 = squared + kept * max(self._pace_m2_per_s2 - squared, 0.0)
-        if _may_be_zero(predicted, prediction.covariance_of("velocity"), math.inf):
-            correction, covariance = belief.of(prediction.blocks["velocity"])
-            if _may_be_zero(predicted + correction, covariance, _CRAWL_MPS):
-                return _STANDING_MPS
-        if vague and "heading" not in last:
+        predicted, spread = prediction["velocity"], prediction.covariance_of("velocity")
+        vague = prediction.last.covariance_of("velocity")[:2, :2].trace() > _VAGUE_M2_PER_S2
+        if not vague and not _may_be_zero(predicted, spread, math.inf):
+            self._note_pace(predicted)
+            return None
+        correction, covariance = belief.of(prediction.blocks["velocity"])
+        if covariance.trace() > _UNSEEN_SHARE * spread.trace():
+            return None
+        self._note_pace(predicted + correction)
+        if _may_be_zero(predicted + correction, covariance, _CRAWL_MPS):
+            return _STANDING_MPS
+        if vague and "heading" not in prediction:
             return _PULL_S_PER_M * (self._pace_m2_per_s2 + _PACE_FLOOR_M2_PER_S2)
         return None
+
+    def _note_pace(self, velocity_mps: Floats) -> None:
+        squared, kept = float(velocity_mps @ velocity_mps), math.exp(-self._waited_s / _PACE_MEMORY_S)
+        self._pace_m2_per_s2 = squared + kept * max(self._pace_m2_per_s2 - squared, 0.0)
 
 
 def moving(state: State) -> slice:

@@ -17,7 +17,7 @@ from ice_ros.gnss.signals import SPEED_OF_LIGHT_MPS
 _MILLISECOND_M = SPEED_OF_LIGHT_MPS * 1e-3
 _WHITE_M2_PER_S = 0.05**2
 _DRIFT_NOISE_LIMITS = (1e-4, 100.0)
-_LEARNING_PER_S = 0.05
+_WATCHED_S, _LEARNING = 2.5, 0.15
 _MAX_STEP_SIGMA_M = 100.0
 _BLOCKS = {"clock": 1, "drift": 1}  # m and m/s
 _START_VARIANCES = np.array([200.0, 300.0]) ** 2
@@ -38,7 +38,7 @@ class ClockStep:
 class ReceiverClock:
     def __init__(self) -> None:
         self._drift_noise = 0.1**2  # (m/s)² a second; a phone's oscillator is fifty times worse than a u-blox's
-        self._follows_tags = 0.0
+        self._follows_tags = self._watched_s = self._corrected_mps = self._expected_m2 = 0.0
         self._last_code_m = np.full(TRACK_SLOTS, np.nan)
 
     def predict(self, moment: Moment, prediction: Prediction, signals: Signals, lines: Sightlines) -> ClockStep:
@@ -66,12 +66,15 @@ class ReceiverClock:
         """Match the drift's noise to the size of the corrections that it gets."""
         self._last_code_m[signals.track] = lines.code_m + lines.direction_enu @ state["position"] - state["clock"]
         drift = state.column("drift")
-        correction = state.mean[drift] - prediction.mean[drift]
-        variance_before, variance_after = prediction.covariance[drift, drift], state.covariance[drift, drift]
-        if variance_after < 0.8 * variance_before:
-            surprise = min(correction**2 / (variance_before - variance_after), 10.0)
-            wanted = self._drift_noise * (1 + min(interval_s, 1.0) * _LEARNING_PER_S * (surprise - 1))
-            self._drift_noise = min(max(wanted, _DRIFT_NOISE_LIMITS[0]), _DRIFT_NOISE_LIMITS[1])
+        self._watched_s += interval_s
+        self._corrected_mps += state.mean[drift] - prediction.mean[drift]
+        self._expected_m2 += prediction.covariance[drift, drift] - state.covariance[drift, drift]
+        if self._watched_s > _WATCHED_S:  # summed, the small corrections of a drift that ramps show
+            if self._expected_m2 > self._drift_noise * self._watched_s / 4:
+                surprise = min(self._corrected_mps**2 / self._expected_m2, 10.0)
+                wanted = self._drift_noise * (1 + _LEARNING * (surprise - 1))
+                self._drift_noise = min(max(wanted, _DRIFT_NOISE_LIMITS[0]), _DRIFT_NOISE_LIMITS[1])
+            self._watched_s = self._corrected_mps = self._expected_m2 = 0.0
 
     def find_step(self, changes_m: Floats, interval_s: float, expected_sigma_m: float) -> ClockStep:
         """`changes_m` is how each pseudorange's residual has changed since it was last seen, so reflections cancel."""
