@@ -27,6 +27,10 @@ def describe_run(arguments: argparse.Namespace, settings: Settings) -> list[str]
         if name != "estimator" and (value := getattr(settings, name)) != declaration.default
     ]
     inputs = ", ".join(path.name for path in arguments.inputs)
+    if arguments.base:
+        inputs += f"; base: {', '.join(path.name for path in arguments.base)}"
+    if getattr(arguments, "smooth", False):
+        changed.append("smoothed with later data")
     return [f"Inputs: {inputs}", f"Settings: {', '.join(changed) or 'the defaults'}"]
 
 
