@@ -9,6 +9,7 @@ from ice_ros.estimation.sensors.vehicle.checks import Checks
 from ice_ros.estimation.sensors.vehicle.heading import Heading
 from ice_ros.estimation.sensors.vehicle.inertial import Inertial
 from ice_ros.estimation.sensors.vehicle.motion import Motion
+from ice_ros.estimation.sensors.vehicle.standstill import Standstill
 from ice_ros.estimation.sensors.vehicle.wheels import Wheels
 from ice_ros.estimation.settings import Settings
 from ice_ros.estimation.solution import Mode
@@ -19,4 +20,4 @@ def sensors_for(settings: Settings, mode: Mode, sky: Sky, motion: Motion, base: 
     receiver = Satellites(settings, sky, base) if mode == Mode.RAW else ReceiverFixes()
     heading = Heading(motion)
     vehicle = [Checks(motion), heading, Inertial(motion, heading), Wheels(motion, heading)]
-    return [Body(), receiver, *vehicle, *([Traffic()] if mode == Mode.RAW else [])]
+    return [Body(), receiver, *vehicle, Standstill(motion, Traffic() if mode == Mode.RAW else Sensor())]

@@ -29,6 +29,8 @@ _GYRO_RAD2_PER_S, _WHEELS_RAD2_PER_S = 0.001**2, 0.003**2
 _TURN_SHARE = 0.01  # of an angle turned, per root second
 _BIAS_WALK = 2e-5**2
 _UNSENSED_RAD2_PER_S, _TIGHTEST_TURN_M = 0.3**2, 5.0
+_LINEAR_RAD2_PER_S = 0.05**2
+_STALE_S = 2.0  # the turn rate of a vehicle that drives is never steady for so long
 _STANDING_RADPS = 0.002
 _COPY_VARIANCES = np.array([0.01, 0.01, 0.004, 0.004]) ** 2  # a perfect copy would make the graph singular
 
@@ -78,6 +80,7 @@ class Heading(Sensor):
         self._source: Channel | None = None
         self._standing_rate_radps = math.nan
         self._is_scaled = False
+        self._faults = 0
         self._model = NoiseModel(unit_gaussian(1))
 
     def predict(self, moment: Moment, prediction: Prediction) -> None:
@@ -87,6 +90,8 @@ class Heading(Sensor):
         source, rates = motion.turning(start_s, end_s) or (None, None)
         if not rates and not motion.speed.believed(start_s, end_s):
             return
+        faults = sum(channel.times_set_aside for channel in motion.channels)
+        self.is_wrong, self._faults = self.is_wrong or faults > self._faults, faults  # a bad sensor has shaped it
         if "heading" in last and not self.is_wrong:
             self._carry(moment, prediction, rates, source)
         else:
@@ -131,16 +136,19 @@ class Heading(Sensor):
         forward = level(last, "heading") * cmath.rect(1, angle_rad)
         transition, across = np.eye(4), np.array([-forward.imag, forward.real])
         transition[:2, :2] = times(cmath.rect(1, angle_rad))
+        spread = transition[:2, :2] @ last.covariance_of("heading") @ transition[:2, :2].T
         noise = np.diag([*[_SCALE_PER_M * (1 + speed_mps) * interval_s] * 2, _BIAS_WALK * interval_s, 1e-10])
         if not kept:
             transition[2:], noise[2:, 2:] = 0.0, np.diag(_START_VARIANCES[2:])
         elif rates and not still:
             transition[:2, 2], transition[:2, 3] = -interval_s * across, angle_rad * across
-        if not still:
-            noise[:2, :2] += self.turn.variance * (np.outer(across, across) + last.covariance_of("heading"))
-        if not rates and forward:  # large steps along the tangent would lengthen it
+        variance = 0.0 if still else self.turn.variance
+        noise[:2, :2] += _spread_by_turn(forward, spread, variance)
+        if not is_known(last):  # the mean of a direction that spreads round the circle shrinks
+            forward, transition[:2] = forward * math.exp(-variance / 2), transition[:2] * math.exp(-variance / 2)
+        elif variance > _LINEAR_RAD2_PER_S * interval_s:  # large steps along the tangent would lengthen it
             across, forward = across / abs(forward), forward / abs(forward)
-            transition[:2, :2] = np.outer(across, across)
+            transition[:2] = np.outer(across, across) @ transition[:2]
             noise[:2, :2] += np.eye(2) * _SCALE_SIGMA**2
         prediction.add(_BLOCKS, np.array([forward.real, forward.imag, bias_radps, scale]), noise, transition, "heading")
 
@@ -154,19 +162,30 @@ class Heading(Sensor):
         speed_mps: float = math.inf,
     ) -> Turn:
         interval_s = moment.interval_s
-        if rates is None:
-            rolls = moment.settings.platform == "car"
-            per_s = min(_UNSENSED_RAD2_PER_S, (speed_mps / _TIGHTEST_TURN_M) ** 2 if rolls else math.inf)
-            return Turn(np.array(moment.span_s), np.zeros(2), 0.0, 0.0, per_s * interval_s)
-        angles_rad = np.concatenate([(0.0,), np.cumsum((rates.middles[:, 0] - bias_radps) * rates.steps_s)]) * (
-            1 + scale
-        )
+        rolls = moment.settings.platform == "car"
+        unsensed = min(_UNSENSED_RAD2_PER_S, (speed_mps / _TIGHTEST_TURN_M) ** 2 if rolls else math.inf)
+        if rates is None or source is None:
+            return Turn(np.array(moment.span_s), np.zeros(2), 0.0, 0.0, unsensed * interval_s)
+        steps_rad = (rates.middles[:, 0] - bias_radps) * rates.steps_s * (1 + scale)
+        angles_rad = np.concatenate([(0.0,), steps_rad.cumsum()])
         first_radps, last_radps = (rates.values[[0, -1], 0] - bias_radps).tolist()
-        variance = self._noise(source) * interval_s + (_TURN_SHARE * angles_rad[-1]) ** 2 / interval_s
+        # While the satellites can judge a sensor that has yet to agree with them, it must not outvote them.
+        is_judged, unchanged_s = self._motion.course_is_seen, moment.time.seconds - source.series.changed_s
+        is_blind = math.isinf(unchanged_s) or (is_judged and (source.is_doubted or unchanged_s > _STALE_S))
+        share = 1.0 if is_judged and not source.is_proven else _TURN_SHARE
+        variance = (self._noise(source) + unsensed * is_blind) * interval_s + (share * angles_rad[-1]) ** 2 / interval_s
         return Turn(rates.times_s, angles_rad - angles_rad[-1], first_radps, last_radps, variance)
 
     def _noise(self, source: Channel | None) -> float:
         return _GYRO_RAD2_PER_S if source is self._motion.gyro else _WHEELS_RAD2_PER_S
+
+
+def _spread_by_turn(forward: complex, covariance: Floats, variance: float) -> Floats:
+    """What a turn by a Gaussian angle adds to a vector's covariance, exactly, however wide the angle."""
+    along, kept = np.array([forward.real, forward.imag]), math.exp(-variance)
+    square = np.outer(along, along) + covariance
+    spread: Floats = (1 - kept) * ((1 + kept) / 2 * square.trace() * np.eye(2) - kept * square)
+    return spread
 
 
 def heading_fields(state: State) -> dict[str, Any]:

@@ -18,9 +18,9 @@ from ice_ros.estimation.sensors.vehicle.heading import Heading, is_known, level,
 from ice_ros.estimation.sensors.vehicle.motion import Motion
 from ice_ros.estimation.sensors.vehicle.samples import Stretch
 
-_BLOCKS = {"tilt": 2, "gyro bias": 3, "accelerometer bias": 2}  # the last along the vehicle's level axes
-_START_VARIANCES = np.array([0.15] * 2 + [0.005] * 3 + [0.1] * 2) ** 2
-_WALK_PER_S = np.array([5e-4] * 2 + [2e-5] * 3 + [1e-3] * 2) ** 2  # of a consumer MEMS unit on a running vehicle
+_BLOCKS = {"tilt": 2, "gyro bias": 2, "accelerometer bias": 2}  # the last along the vehicle's level axes
+_START_VARIANCES = np.array([0.15] * 2 + [0.005] * 2 + [0.25] * 2) ** 2
+_WALK_PER_S = np.array([5e-4] * 2 + [2e-5] * 2 + [1e-3] * 2) ** 2  # of a consumer MEMS unit on a running vehicle
 _TILT_SHARE = 0.01  # of a rotation: the axes' scales and alignment
 _NOISE_M2_PER_S3 = 0.03**2
 _SHARE = 0.05  # of a change of velocity: scale, and stamps that are not exact
@@ -52,9 +52,10 @@ class Inertial(Sensor):
             self._attitude, self._gained_mps = _levelled(forces.mean), cmath.nan
             prediction.add(_BLOCKS, np.zeros(len(_START_VARIANCES)), _START_VARIANCES)
             return
-        turned_rad = self._integrate(forces, rates, last["gyro bias"])
+        turned_rad = self._integrate(forces, rates, np.append(last["gyro bias"], prediction["turn bias"]))
         transition, noise = np.eye(len(_WALK_PER_S)), _WALK_PER_S * interval_s
-        transition[:2, :2], transition[:2, 2:5] = times(cmath.rect(1, -turned_rad)), -interval_s * self._attitude[:2]
+        transition[:2, :2] = times(cmath.rect(1, -turned_rad))
+        transition[:2, 2:4] = -interval_s * self._attitude[:2, :2]
         noise[:2] += (_TILT_SHARE * np.linalg.norm(rates.mean)) ** 2 * interval_s
         mean = np.concatenate([np.zeros(2), last["gyro bias"], last["accelerometer bias"]])
         prediction.add(_BLOCKS, mean, noise, transition, "tilt")
@@ -81,7 +82,7 @@ class Inertial(Sensor):
             variance += vague_m2 + (0 if by_heading.any() else abs(changed_mps) ** 2)
         design[:, prediction.blocks["heading"]] = by_heading
         design[:, prediction.blocks["tilt"]] = times(1j * GRAVITY_MPS2 * interval_s)
-        design[:, prediction.blocks["gyro bias"]] = times(0.5j * GRAVITY_MPS2 * interval_s**2) @ self._attitude[:2]
+        design[:, prediction.blocks["gyro bias"]] = times(0.5j * GRAVITY_MPS2 * interval_s**2) @ self._attitude[:2, :2]
         design[:, prediction.blocks["accelerometer bias"]] = interval_s * np.eye(2)
         sigma, innovations = math.sqrt(variance), np.array([felt_mps.real, felt_mps.imag]) - seen_mps
         return Rows(moment.motion_noise, innovations[None] / sigma, design[None] / sigma, np.ones((1, 2)), 0, _DOUBT)
@@ -117,7 +118,8 @@ class Inertial(Sensor):
         before, after = self._attitude, self._attitude @ integral.deltaRij().matrix()
         gained_mps, spun_radps = before @ integral.deltaVij(), after @ rates.values[-1] - before @ rates.values[0]
         if (lever_m := self._motion.antenna_m) is not None:
-            gained_mps += after @ np.cross(rates.values[-1], lever_m) - before @ np.cross(rates.values[0], lever_m)
+            swing = gtsam.Rot3.Hat(-lever_m)
+            gained_mps += after @ swing @ rates.values[-1] - before @ swing @ rates.values[0]
         self._sway_mps = float(np.linalg.norm(spun_radps)) * _UNSTATED_LEVER_M * (1.0 if lever_m is None else 0.2)
         self._attitude = _levelled(after[2])
         yawed = after @ self._attitude.T

@@ -8,9 +8,11 @@ from ice_ros.arrays import Floats
 from ice_ros.estimation.sensors.vehicle.samples import Series, Stretch
 from ice_ros.gnss.motion import MotionSample, WheelSample
 
+_LEVEL = np.array([0.0, 0.0, 1.0])
 _LARGEST = 1e4  # beyond any vehicle, in any unit
 _SET_ASIDE, _TAKEN_BACK = 0.6, 0.25  # shares of the recent comparisons that failed
 _FIRST_SHARE = 0.35  # three failures in a row condemn a new sensor, and six a proven one
+_DOUBTED = 0.4  # one failure of a new sensor, and three of a proven one
 _VOTE = 0.16
 
 
@@ -20,7 +22,16 @@ class Channel:
     def __init__(self, name: str) -> None:
         self.name, self.series = name, Series()
         self.mismatch = ""  # why it is set aside
+        self.times_set_aside = 0
         self._failed_share = _FIRST_SHARE
+
+    @property
+    def is_proven(self) -> bool:
+        return self._failed_share < _FIRST_SHARE
+
+    @property
+    def is_doubted(self) -> bool:
+        return self._failed_share > _DOUBTED
 
     def believed(self, start_s: float, end_s: float) -> Stretch | None:
         return None if self.mismatch else self.series.between(start_s, end_s)
@@ -28,8 +39,8 @@ class Channel:
     def vote(self, mismatch: str) -> None:
         """Empty if they agreed."""
         self._failed_share += _VOTE * (bool(mismatch) - self._failed_share)
-        if self._failed_share > _SET_ASIDE:
-            self.mismatch = mismatch or self.mismatch
+        if self._failed_share > _SET_ASIDE and not self.mismatch:
+            self.mismatch, self.times_set_aside = mismatch, self.times_set_aside + 1
         elif self._failed_share < _TAKEN_BACK:
             self.mismatch = ""
 
@@ -40,8 +51,9 @@ class Motion:
         self.gyro, self.accelerometer = Channel("IMU gyroscope"), Channel("IMU accelerometer")
         self.channels = (self.speed, self.yaw_rate, self.gyro, self.accelerometer)
         self.antenna_m: Floats | None = None  # forward, left and up from the vehicle's origin
-        self.up: Floats = np.array([0.0, 0.0, 1.0])  # in the IMU's axes
+        self.up: Floats = _LEVEL  # in the IMU's axes
         self.has_spoken = False
+        self.course_is_seen = False  # the satellites can now tell how the vehicle turns
 
     def add(self, sample: MotionSample) -> bool:
         """False if it held nothing usable."""
@@ -67,4 +79,5 @@ class Motion:
     def about_vertical(self, rates: Stretch) -> Stretch:
         if rates.values.shape[1] == 1:
             return rates
-        return Stretch(rates.times_s, rates.values @ self.up[:, None], rates.held_s)
+        up = _LEVEL if self.accelerometer.mismatch else self.up
+        return Stretch(rates.times_s, rates.values @ up[:, None], rates.held_s)

@@ -39,12 +39,14 @@ class Series:
         self.came_late = False  # the latest sample was for a time already solved
         self._times_s: list[float] = []
         self._values: list[tuple[float, ...]] = []
-        self._solved_s = -np.inf
+        self._solved_s = self.changed_s = -np.inf  # the latter is when a value last differed from its neighbour
 
     def add(self, time_s: float, values: tuple[float, ...]) -> None:
         self.has_spoken, self.came_late = True, time_s < self._solved_s - _GAP_S
         index = bisect.bisect_left(self._times_s, time_s)
         if index == len(self._times_s) or self._times_s[index] != time_s:
+            if index and values != self._values[index - 1]:
+                self.changed_s = max(self.changed_s, time_s)
             self._times_s.insert(index, time_s)
             self._values.insert(index, values)
         if len(self._times_s) > _MAX_SAMPLES:

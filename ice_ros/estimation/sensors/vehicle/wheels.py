@@ -1,7 +1,7 @@
 """The vehicle rolls along its heading, as fast as its wheels tell. Without wheels, a car still does not slide."""
 
 import cmath
-import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ice_ros.arrays import Floats
 from ice_ros.estimation.graph.rows import Belief, Rows
 from ice_ros.estimation.graph.state import Prediction
 from ice_ros.estimation.sensors.sensor import Moment, Report, Sensor, Update
-from ice_ros.estimation.sensors.vehicle.checks import DRIVING_MPS
+from ice_ros.estimation.sensors.vehicle.checks import DRIVING_MPS, seen_velocity
 from ice_ros.estimation.sensors.vehicle.heading import Heading, is_known, level, times
 from ice_ros.estimation.sensors.vehicle.motion import Motion
 from ice_ros.estimation.sensors.vehicle.samples import Stretch
@@ -22,6 +22,7 @@ _SLIDE_S = 0.04  # sideways speed for each m/s² of cornering
 _FREE_SLIDE_MPS = 1.0
 _INSTANT_MPS = 0.1  # what a speed at one instant has on top: the body sways, and stamps are not exact
 _JITTER_MEMORY_S = 10.0
+_REVERSING_MPS = 0.5  # more than noise at rest
 _DOUBT = 4.0  # the satellites' velocity rests on choices that may be wrong
 _PATIENCE_S = 5.0
 
@@ -31,7 +32,7 @@ class Wheels(Sensor):
         self._motion, self._heading = motion, heading
         self._jitter_m2 = 0.0  # the variance of the speed's samples
         self._misfit_for_s = 0.0
-        self._is_rolling = self._has_driven = False
+        self._is_rolling = self._has_driven = self._tells_direction = False
 
     def predict(self, moment: Moment, prediction: Prediction) -> None:
         if "heading" in prediction:
@@ -44,7 +45,9 @@ class Wheels(Sensor):
             return None
         speeds = self._motion.speed.believed(*moment.span_s)
         self._is_rolling = speeds is not None
-        return self._rolled(moment, prediction, speeds) if speeds else self._not_sliding(moment, prediction, belief)
+        if speeds is None:
+            return self._not_sliding(moment, prediction, belief)
+        return self._rolled(moment, prediction, self._signed(speeds, prediction, belief))
 
     def settle(self, moment: Moment, update: Update, report: Report) -> None:
         if judged := update.judged.get(self):
@@ -54,6 +57,16 @@ class Wheels(Sensor):
                 self._heading.is_wrong, self._has_driven, self._misfit_for_s = True, False, 0.0
             report.measured |= self._is_rolling and fits
             report.fields["motion_mixture"] = moment.motion_noise.mixture
+
+    def _signed(self, speeds: Stretch, prediction: Prediction, belief: Belief) -> Stretch:
+        """Many cars tell no direction. Until this one has, the other sensors say when it reverses."""
+        said_mps = float(speeds.values[-1, 0])
+        self._tells_direction |= said_mps < -_REVERSING_MPS
+        if self._tells_direction or not (0 < said_mps < 2 * DRIVING_MPS and is_known(prediction)):
+            return speeds
+        velocity, sigma_mps = seen_velocity(prediction, belief)
+        backwards = (velocity / level(prediction, "heading")).real < -max(said_mps / 2, 2 * sigma_mps)
+        return replace(speeds, values=-speeds.values) if backwards else speeds
 
     def _rolled(self, moment: Moment, prediction: Prediction, speeds: Stretch) -> Rows:
         """One row for the mean velocity since the last epoch, and one for the velocity now."""
@@ -89,14 +102,16 @@ class Wheels(Sensor):
         """A car that is driving goes forwards, which also gives the first heading."""
         if moment.settings.platform != "car":
             return None
-        correction, covariance = belief.of(prediction.blocks["velocity"])
-        velocity, forward = complex(*(prediction["velocity"] + correction)[:2]), level(prediction, "heading")
-        driving = abs(velocity) > max(DRIVING_MPS, 5 * math.sqrt(covariance.trace()))
+        (velocity, sigma_mps), forward = seen_velocity(prediction, belief), level(prediction, "heading")
+        if "tilt" not in prediction and abs(velocity) < 2 * sigma_mps:
+            return None  # a speed that may be nothing has no direction, and the row would pin it at nothing
+        driving = abs(velocity) > max(DRIVING_MPS, 5 * sigma_mps)
         self._has_driven |= driving
         known, rate_radps = is_known(prediction), self._heading.turn.last_radps
         if not (self._has_driven if known else driving):
             return None
         speed_mps = (velocity / forward).real if known else abs(velocity)
+        self._heading.is_wrong |= speed_mps < -2 * DRIVING_MPS - 2 * sigma_mps
         expected_mps = speed_mps + 1j * rate_radps * self._lever_m(prediction)
         design = np.zeros((1, 2, len(prediction.mean)))
         _put(design[0], prediction, "velocity", np.eye(2))
