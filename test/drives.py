@@ -9,6 +9,8 @@ from ice_ros import Localizer, Settings, Status, open_inputs
 from ice_ros.estimation.solution import Health
 from ice_ros.gnss.epoch import Epoch
 from ice_ros.gnss.geodesy import ecef_to_geodetic, enu_rotation
+from ice_ros.gnss.navigation import NavigationStore
+from ice_ros.gnss.orbits import satellite_state
 from ice_ros.ice import Mixture
 from ice_ros.simulation import Scenario, simulate_records
 
@@ -82,7 +84,9 @@ def real_drive(folder, *patterns):
 
 
 @functools.cache
-def simulated_drive(**scenario):
+def simulated_drive(standing_at=None, **scenario):
+    if standing_at:
+        scenario["track"] = np.array([[time_s, *standing_at] for time_s in range(-1, scenario["duration_s"] + 2)])
     steps = list(simulate_records(Scenario(**scenario)))
     truth = np.array([[point.time.seconds, *point.position_ecef_m] for _, point in steps])
     return _drive([record for records, _ in steps for record in records], truth)
@@ -96,3 +100,26 @@ def only(epoch, rows):
 def stepped(epoch, code_m=0.0, phase_m=0.0):
     cycles = phase_m * epoch.frequency_hz / 299_792_458
     return replace(epoch, pseudorange_m=epoch.pseudorange_m + code_m, phase_cycles=epoch.phase_cycles + cycles)
+
+
+def displacing(drive, offset_enu_m, observable="code_m"):
+    """A change that makes the measurements agree on a place `offset_enu_m(time)` away."""
+    store, here = NavigationStore(), drive.truth[0, 1:]
+    for record in drive.navigation:
+        store.add(record)
+    to_enu = enu_rotation(*ecef_to_geodetic(here)[:2])
+
+    def change(epoch):
+        orbits = [store.select(int(satellite), epoch.time) for satellite in epoch.satellite]
+        lines = np.array([satellite_state(orbit, epoch.time, np.zeros(1))[0][0] for orbit in orbits]) - here
+        towards = lines / np.linalg.norm(lines, axis=1, keepdims=True) @ to_enu.T
+        now_s = epoch.time - drive.epochs[0].time
+        shift_m = -towards @ offset_enu_m(now_s)
+        if observable == "code_m":
+            return stepped(epoch, shift_m)
+        rate_mps = -towards @ (offset_enu_m(now_s + 1e-3) - offset_enu_m(now_s - 1e-3)) / 2e-3
+        return replace(
+            stepped(epoch, shift_m, shift_m), doppler_hz=epoch.doppler_hz - rate_mps * epoch.frequency_hz / 3e8
+        )
+
+    return change

@@ -16,6 +16,7 @@ from ice_ros.ice.worker import AdaptationWorker
 Kernel: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
 
 _OUTLIER_DENSITY = 2e-4  # bounds the cost of a residual that no component explains
+_WIDEST_VARIANCE = 400.0  # blurred beyond this, the components would all sink under that bound
 _DOUBT = 0.02  # the other dimensions never rule a component out altogether
 
 
@@ -136,7 +137,7 @@ class MaxMixture(NoiseModel):
             errors, precisions = first - mixture.means[:, :1], 1 / (mixture.variances[:, :1] + added)
             slopes = errors * precisions
             densities = odds * np.sqrt(precisions) * np.exp(np.maximum(-0.5 * errors * slopes, -40.0))
-            total = densities.sum(axis=0) + _OUTLIER_DENSITY
+            total = densities.sum(axis=0) + _OUTLIER_DENSITY / np.sqrt(1 + added / _WIDEST_VARIANCE)
             return (
                 -np.log(total),
                 (densities * precisions).sum(axis=0) / total,

@@ -4,42 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from drives import simulated_drive, stepped
+from drives import displacing, simulated_drive, stepped
 
 from ice_ros import Localizer, Settings, Status
 from ice_ros.errors import SettingsError
 from ice_ros.estimation.noise import prior_mixture
 from ice_ros.gnss.geodesy import ecef_to_geodetic, enu_rotation
-from ice_ros.gnss.navigation import NavigationStore
-from ice_ros.gnss.orbits import satellite_state
 from ice_ros.gnss.time import GpsTime
 
 
 def open_sky(**scenario):
     return simulated_drive(**{"duration_s": 140, "rate_hz": 1, "satellites": 16, "city": False} | scenario)
-
-
-def displacing(drive, offset_enu_m, observable="code_m"):
-    """A change that makes the measurements agree on a place `offset_enu_m(time)` away."""
-    store, here = NavigationStore(), drive.truth[0, 1:]
-    for record in drive.navigation:
-        store.add(record)
-    to_enu = enu_rotation(*ecef_to_geodetic(here)[:2])
-
-    def change(epoch):
-        orbits = [store.select(int(satellite), epoch.time) for satellite in epoch.satellite]
-        lines = np.array([satellite_state(orbit, epoch.time, np.zeros(1))[0][0] for orbit in orbits]) - here
-        towards = lines / np.linalg.norm(lines, axis=1, keepdims=True) @ to_enu.T
-        now_s = epoch.time - drive.epochs[0].time
-        shift_m = -towards @ offset_enu_m(now_s)
-        if observable == "code_m":
-            return stepped(epoch, shift_m)
-        rate_mps = -towards @ (offset_enu_m(now_s + 1e-3) - offset_enu_m(now_s - 1e-3)) / 2e-3
-        return replace(
-            stepped(epoch, shift_m, shift_m), doppler_hz=epoch.doppler_hz - rate_mps * epoch.frequency_hz / 3e8
-        )
-
-    return change
 
 
 @pytest.mark.parametrize("estimator", ["ice", "mm", "dcs", "l2"])

@@ -5,6 +5,7 @@ a rival chooses them all anew. Doppler and phase give the track's shape, and the
 track. Since the shape can be wrong too, it also tries the latest epoch alone. One margin decides both.
 """
 
+import math
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -19,9 +20,12 @@ from ice_ros.ice.models import MaxMixture, NoiseModel
 Priors: TypeAlias = Callable[[], GroupPriors]
 
 _MARGIN = 16.0  # in log-likelihood: two signals that nothing explained, and that now fit
+_CLEARLY = 0.75  # of its own remaining cost: where nothing fits well, one epoch's best place is chance
 _MARGIN_GROWS_S = 60.0  # at first the history holds all that the graph knows, and any gain is real
 _EARLY_S, _EARLY_CHECK_S, _CHECK_S = 30.0, 1.0, 10.0
 _BLURS_M = (30.0, 12.0, 5.0, 0.0, 0.0)
+_SHARPENING = 0.5
+_RISE_M = (10.0, 150.0)  # what reflections of the low satellites can make of the height
 _LEAST_SHIFT_M = 5.0  # nearer than this, the graph gets there by itself
 _SLOW_ERROR_M = 1.0
 _SATELLITES_TO_SLIDE = 7  # fewer fit exactly somewhere, however wrong they are
@@ -64,7 +68,7 @@ class Rival:
 
     def try_latest(self, rows: CodeRows, satellite: Ints, biases: Priors, interval_s: float) -> None:
         bands = np.bincount(satellite)
-        if np.count_nonzero(bands) < _SATELLITES_TO_PLACE:
+        if (satellites := int(np.count_nonzero(bands))) < _SATELLITES_TO_PLACE:
             return
         limit_m, count, shift = _MISFIT_SIGMAS * np.hypot(rows.sigma_m, _JUDGE_SLOW_ERROR_M), len(satellite), None
         if (
@@ -72,11 +76,13 @@ class Rival:
             or np.count_nonzero(rows.residual_m < -limit_m / 2) > _EARLY_SHARE * count
         ):
             alone = CodeRows(rows.residual_m, rows.sigma_m, rows.direction_enu, rows.group, *np.zeros((2, count, 1)))
-            blurs_m = tuple(np.geomspace(max(2 * rows.residual_m.std(), _BLURS_M[0]), 1.0, 7))
+            widest_m = max(float(abs(rows.residual_m).max()), _BLURS_M[0])
+            blurs_m = tuple(widest_m * _SHARPENING ** np.arange(math.log(1 / widest_m, _SHARPENING) + 1))
             slow_m2 = np.full(count, _JUDGE_SLOW_ERROR_M**2)
             shift = best_shift(_JUDGE, alone, 1 / bands[satellite], slow_m2, biases(), blurs_m)
         step_s = min(interval_s, 2.0)
-        if shift and shift.gain > _MARGIN:
+        margin = _MARGIN * min(1.0, _SATELLITES_TO_SLIDE / satellites)  # many cannot agree elsewhere by chance
+        if shift and shift.gain > max(margin, _CLEARLY * shift.cost) and not self._only_rises(shift):
             self._ahead_for_s, self._offset_m = self._ahead_for_s + step_s, shift.offsets_m[:3]
         else:
             self._ahead_for_s = max(0.0, self._ahead_for_s - step_s)
@@ -96,5 +102,12 @@ class Rival:
         shift = best_shift(model, rows, weights, drift_m2 + _SLOW_ERROR_M**2, biases(), _BLURS_M, _LEAST_SHIFT_M)
         if shift is None or shift.gain < _MARGIN * min(1.0, 0.1 + self._settled_s / _MARGIN_GROWS_S):
             return None
+        if self._only_rises(shift):
+            return None
         self.history.moved_m[np.concatenate([np.arange(4), 4 + shift.groups])] += shift.offsets_m
         return shift
+
+    def _only_rises(self, shift: Shift) -> bool:
+        """Late low satellites look just like a higher antenna, and a vehicle that was followed cannot have leapt."""
+        east_m, north_m, up_m = shift.offsets_m[:3].tolist()
+        return self._settled_s > _EARLY_S and max(_RISE_M[0], 2 * math.hypot(east_m, north_m)) < up_m < _RISE_M[1]

@@ -8,6 +8,8 @@ import numpy as np
 from ice_ros.arrays import Bools, Floats, Ints
 from ice_ros.ice.models import NoiseModel
 
+_REACHES = np.array([3.3, 3.3, 3.3, 33.0])  # how far east, north, up and the clock may move, in first blurs
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class GroupPriors:
@@ -37,6 +39,7 @@ class Shift:
     offsets_m: Floats
     covariance: Floats
     gain: float  # in log-likelihood
+    cost: float  # that remains
 
 
 def best_shift(
@@ -52,7 +55,7 @@ def best_shift(
     groups = np.flatnonzero(np.bincount(rows.group))
     design = _design(rows.direction_enu, rows.group[:, None] == groups)
     scaled, errors, per_m2 = design / rows.sigma_m[:, None], rows.residual_m / rows.sigma_m, rows.sigma_m**-2.0
-    prior = np.concatenate([[1e-4, 1e-4, 1e-4, 1e-6], 1 / biases.variance[groups]])
+    prior = np.concatenate([(_REACHES * blurs_m[0]) ** -2.0, 1 / biases.variance[groups]])
     centre = np.concatenate([np.zeros(4), biases.offset_m[groups]])
     kernel = model.kernel(rows.residuals, rows.variances)
 
@@ -72,8 +75,8 @@ def best_shift(
             and max(math.hypot(east_m, north_m), *(abs(m) / 2 for m in others_m)) < least_m - blur_m / 2
         ):
             return None
-    gain = cost(np.zeros(len(prior))) - cost(offsets_m)
-    return Shift(groups, offsets_m, covariance, gain)
+    remaining = cost(offsets_m)
+    return Shift(groups, offsets_m, covariance, cost(np.zeros(len(prior))) - remaining, remaining)
 
 
 def _design(direction_enu: Floats, membership: Bools) -> Floats:

@@ -15,7 +15,7 @@ from ice_ros.ice.models import NoiseModel
 _BLOCKS = {"position": 3, "velocity": 3, "acceleration": 3}
 _START_VARIANCES = np.array([100.0, 100.0, 100.0, 30.0, 30.0, 2.0, 1.0, 1.0, 0.3]) ** 2
 _STANDING_MPS = 0.02
-_CRAWL_MPS = 0.5  # standing is as likely as all speeds up to about this together
+_CRAWL_MPS = (0.5, 0.8)  # standing is as likely as all speeds up to this together; more so, if it stood just now
 _VAGUE_M2_PER_S2 = 1.0  # a velocity with more variance is not being measured
 _UNSEEN_SHARE = 0.98
 _PACE_MEMORY_S = 20.0
@@ -50,7 +50,7 @@ class Traffic(Sensor):
 
     def __init__(self) -> None:
         self._model = NoiseModel(unit_gaussian(3))
-        self._waited_s = 0.0
+        self._waited_s, self._stands = 0.0, False
         self._pace_m2_per_s2 = float(_START_VARIANCES[3])  # the square of the recent speed
 
     def linearise(self, moment: Moment, prediction: Prediction, belief: Belief) -> Rows | None:
@@ -58,6 +58,7 @@ class Traffic(Sensor):
         if self._waited_s < _TESTED_EVERY_S or not model_of(moment.settings).knows_traffic:
             return None
         sigma_mps, self._waited_s = self._spread_about_zero_mps(prediction, belief), 0.0
+        self._stands = sigma_mps == _STANDING_MPS
         if sigma_mps is None:
             return None
         jacobian = np.eye(3, len(prediction.mean), prediction.column("velocity")) / sigma_mps
@@ -75,7 +76,7 @@ class Traffic(Sensor):
         if covariance.trace() > _UNSEEN_SHARE * spread.trace():
             return None
         self._note_pace(predicted + correction)
-        if _may_be_zero(predicted + correction, covariance, _CRAWL_MPS):
+        if _may_be_zero(predicted + correction, covariance, _CRAWL_MPS[self._stands]):
             return _STANDING_MPS
         if vague and "heading" not in prediction:
             return _PULL_S_PER_M * (self._pace_m2_per_s2 + _PACE_FLOOR_M2_PER_S2)

@@ -9,7 +9,7 @@ from ice_ros.gnss.geodesy import ecef_to_geodetic
 
 MIN_SATELLITES = 4
 _GROSS_ERROR_M = 150.0
-_HEIGHT_M = (-1_000.0, 15_000.0)
+_HEIGHT_M = (-500.0, 15_000.0)  # the lowest road is beside the Dead Sea
 _GROUP_BIAS_WEIGHTS = (0.1, 1e-4)  # receivers' biases are tens of metres, but some phones' are kilometres
 _MAX_DILUTION = 30.0
 
