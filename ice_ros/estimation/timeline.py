@@ -11,7 +11,7 @@ _MAX_LATE_EPOCHS = 50  # a short bag in a loop is never far behind
 _FOLLOWS_S = 60.0
 _GAP_FACTOR = 2.5
 _MAX_WEEK = 10_000
-_GRACE_S = 1.0  # an epoch reaches us later than the samples of its instant
+_GRACE_S = 1.0  # by which an epoch may take longer than the one before
 _WILD_S = 5.0
 
 
@@ -29,10 +29,11 @@ class Timeline:
         self._late_epochs = 0
         self._received: GpsTime | None = None  # as `time`, but never a stand-in
         self._period_s, self._grace_s = 1.0, _GRACE_S
+        self._now: GpsTime | None = None  # by the last sample
 
     def stand_in(self, now: GpsTime) -> GpsTime | None:
         """The time of an epoch that is overdue at `now`, and that is then taken as having come empty."""
-        overdue_s = now - self.time - self._grace_s if self.time else 0.0
+        self._now, overdue_s = now, now - self.time - self._grace_s if self.time else 0.0
         if self.time is None or not self._period_s <= overdue_s < _WILD_S:
             return None
         self.interval_s = overdue_s // self._period_s * self._period_s
@@ -43,12 +44,14 @@ class Timeline:
         """The verdict, and why unless it is ACCEPT. After a gap, `is_credible` is asked about it, in seconds."""
         if not (0 <= time.week < _MAX_WEEK and -1 < time.tow_s < WEEK_S + 1):
             return Verdict.DROP, "dropped an epoch with an impossible time"
+        # Stand-ins wait for as long as the last epoch took, or they would shut out a slow receiver for good.
+        took_s = self._now - time if self._now else 0.0
+        self._grace_s = _GRACE_S + (took_s if 0 < took_s < _FOLLOWS_S else 0.0)
         ahead_s = time - self.time if self.time else 0.0
         confirmed = self._stray is not None and _MIN_INTERVAL_S < time - self._stray < _FOLLOWS_S
         if self.time is None:
             return self._accept(time, 0.0)
         if ahead_s < _MIN_INTERVAL_S and self._received and time - self._received > _MIN_INTERVAL_S:
-            self._grace_s += self._period_s - ahead_s  # or stand-ins would shut out a slow receiver for good
             return Verdict.DROP, "dropped an epoch that came after wheels or an IMU had stood in for it"
         if ahead_s < _MIN_INTERVAL_S:
             self._stray = time

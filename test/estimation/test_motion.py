@@ -183,3 +183,16 @@ def test_without_motion_the_vehicles_sensors_change_nothing(monkeypatch):
     assert np.array_equal(
         [solution.position_ecef_m for solution in vehicle_drive().sensing("").run().solutions], expected
     )
+
+
+def test_wheels_that_are_silent_at_rest_keep_the_heading():
+    result = vehicle_drive().sensing(WHEELS).until(TUNNEL_S[0]).without(WheelSample, 96, 104).run()
+    assert result.between(20).heading_deg.max() < 3
+
+
+def test_a_burst_of_stalled_epochs_does_not_put_off_later_stand_ins():
+    drive = vehicle_drive().sensing(WHEELS).until(60).without(Epoch, 50)
+    result = drive.delayed(Epoch, lambda epoch: (30 - drive.since_s(epoch)) * (20 < drive.since_s(epoch) < 30)).run()
+    assert result.health[-1].dropped_epochs > 10
+    assert result.times_s[-1] > 57
+    assert result.errors_m[-1] < 2

@@ -30,6 +30,7 @@ _TURN_SHARE = 0.01  # of an angle turned, per root second
 _BIAS_WALK = 2e-5**2
 _UNSENSED_RAD2_PER_S, _TIGHTEST_TURN_M = 0.3**2, 5.0
 _LINEAR_RAD2_PER_S = 0.05**2
+_BRIDGED_M = 20.0  # with no sample; not a time, since some drivers fall silent at rest
 _STALE_S = 2.0  # the turn rate of a vehicle that drives is never steady for so long
 _STANDING_RADPS = 0.002
 _COPY_VARIANCES = np.array([0.01, 0.01, 0.004, 0.004]) ** 2  # a perfect copy would make the graph singular
@@ -80,7 +81,7 @@ class Heading(Sensor):
         self._source: Channel | None = None
         self._standing_rate_radps = math.nan
         self._is_scaled = False
-        self._faults = 0
+        self._faults, self._unsensed_m = 0, 0.0
         self._model = NoiseModel(unit_gaussian(1))
 
     def predict(self, moment: Moment, prediction: Prediction) -> None:
@@ -88,8 +89,12 @@ class Heading(Sensor):
         if not (motion.has_spoken and moment.interval_s):
             return
         source, rates = motion.turning(start_s, end_s) or (None, None)
-        if not rates and not motion.speed.believed(start_s, end_s):
-            return
+        if rates or motion.speed.believed(start_s, end_s):
+            self._unsensed_m = 0.0
+        else:
+            self._unsensed_m += abs(level(last, "velocity")) * moment.interval_s
+            if self._unsensed_m > _BRIDGED_M or not is_known(last):
+                return
         faults = sum(channel.times_set_aside for channel in motion.channels)
         self.is_wrong, self._faults = self.is_wrong or faults > self._faults, faults  # a bad sensor has shaped it
         if "heading" in last and not self.is_wrong:
