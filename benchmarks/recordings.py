@@ -66,7 +66,11 @@ RECORDINGS = {
         Recording("pixel5", "gsdc_mtv_pixel5_2021", "pixel5.obs.gz hour*"),
         Recording("kamakura", "kamakura_2021", "septentrio.obs.gz SEPT*"),
         Recording("galway", "galway_renville_2018", "rover.ubx.gz", as_rinex="rover.obs.gz rover.nav.gz"),
-        Recording("tst_m8t_gr", "hk_tst_2021", "*GR.obs.gz hk*"),
+        Recording("tst_pixel4", "hk_tst_2021", "google*.obs.gz hk*"),
+        Recording("tst_p40", "hk_tst_2021", "huawei*.obs.gz hk*"),
+        Recording("mk_novatel", "hk_mongkok_2021", "novatel*.obs.gz hk*"),
+        Recording("mk_m8t", "hk_mongkok_2021", "*GEJ.obs.gz hk*"),
+        Recording("mk_phone", "hk_mongkok_2021", "xiaomi*.obs.gz hk*"),
         Recording("tst_note8", "hk_tst_2021", "samsung*.obs.gz hk*"),
     )
 }

@@ -1,6 +1,7 @@
 """Positions that use later data too: the same graph, over minutes at a time, with every component chosen again."""
 
 import bisect
+import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -19,8 +20,7 @@ from ice_ros.ice.models import NoiseModel
 
 _BLOCK_S, _MARGIN_S = 360.0, 120.0  # reflections seldom last longer than the margin, which blocks share
 _BLOCK_EPOCHS, _MARGIN_EPOCHS = 1200, 300  # these bound the memory at high rates
-_BLURS = (4.0, 0.0)  # of the pseudoranges, in the mixture's units; the first lets the track leave a wrong place
-_START_DOUBT = 9.0
+_ROUNDS = 2
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -67,21 +67,22 @@ class Hindsight:
 
     def _give(self, until: int) -> Iterator[Solution]:
         giving = slice(self._given, until)
-        try:
-            marginals = self._solve(giving, use_qr=False)
-        except SolverError:
-            marginals = self._solve(giving, use_qr=True)
-        for past, marginal in zip(self._past[giving], marginals, strict=True):
-            yield _smoothed(past, *marginal)
+        solutions = [past.solution for past in self._past[giving]]  # these stand if both factorisations fail
+        for use_qr in (False, True):
+            with contextlib.suppress(SolverError):
+                marginals = self._solve(giving, use_qr=use_qr)
+                solutions = [_smoothed(past, *one) for past, one in zip(self._past[giving], marginals, strict=True)]
+                break
+        yield from solutions
         dropped = self._margin_before(until - 1)
         self._past, self._given = self._past[dropped:], until - dropped
 
     def _solve(self, giving: slice, *, use_qr: bool) -> list[tuple[Floats, Floats]]:
         chain, links = Chain(use_qr=use_qr), [past.link for past in self._past]
-        chain.extend(links, self._past[0].predicted.covariance * (_START_DOUBT if giving.start else 1.0))
-        for blur in _BLURS:
-            chain.choose_again([chain.marginal(link) for link in links], blur**2)
-            for judged in (link.judged[0] for link in links[giving] if not blur):
+        chain.extend(links, self._past[0].predicted.covariance)
+        for earlier_rounds in range(_ROUNDS):
+            chain.choose_again([chain.marginal(link) for link in links])
+            for judged in (link.judged[0] for link in links[giving] if not earlier_rounds):
                 judged.rows.model.learn(judged.residuals, judged.noise, judged.variances)
         return [chain.marginal(link) for link in links[giving]]
 

@@ -68,17 +68,11 @@ class Chain:
         for link, factor in zip(links, self._update(graph, values, [], links[0].key)[1::2], strict=True):
             link.factor = factor
 
-    def choose_again(self, marginals: Sequence[tuple[Floats, Floats]], blur: float = 0.0) -> None:
-        """Let the oldest epochs, one for each of `marginals`, choose their components with all that came since.
-
-        `blur` is for the first sensor's rows.
-        """
+    def choose_again(self, marginals: Sequence[tuple[Floats, Floats]]) -> None:
+        """Let the oldest epochs, one for each of `marginals`, choose their components with all that came since."""
         graph, changed = gtsam.NonlinearFactorGraph(), []
         for link, marginal in zip(self.links, marginals, strict=False):
-            before, link.judged = (
-                link.judged,
-                [judge_again(one, *marginal, blur * (not i)) for i, one in enumerate(link.judged)],
-            )
+            before, link.judged = link.judged, [judge_again(judged, *marginal) for judged in link.judged]
             if any((old.weights != new.weights).any() for old, new in zip(before, link.judged, strict=True)):
                 graph.add(_measurement_factor(link))
                 changed.append(link)

@@ -119,14 +119,13 @@ def judge(rows: Rows, belief: Belief) -> Judged:
     return Judged(rows, residuals, variances, noise)
 
 
-def judge_again(judged: Judged, correction: Floats, covariance: Floats, blur: float = 0.0) -> Judged:
-    """Against a state that these rows helped to estimate. `blur` is added to the first dimension's variance."""
+def judge_again(judged: Judged, correction: Floats, covariance: Floats) -> Judged:
+    """Against a state that these rows helped to estimate."""
     rows, means = judged.rows, judged.noise.means
     fitted_variance = np.einsum("ijk,ijk->ij", rows.jacobian @ covariance, rows.jacobian)
     freedom = np.maximum(1 - judged.weights * fitted_variance, _LEAST_FREEDOM)
     residuals = means + (rows.innovations - rows.jacobian @ correction - means) / freedom
     variances = fitted_variance / freedom * rows.doubt
-    variances[:, 0] += blur
     return Judged(rows, residuals, variances, rows.model.assign(residuals, variances))
 
 

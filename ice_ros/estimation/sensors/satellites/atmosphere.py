@@ -7,7 +7,7 @@ import numpy as np
 from ice_ros.estimation.graph.state import Prediction
 
 _BLOCKS = {"troposphere": 1, "ionosphere": 3}  # metres at the zenith; a share overhead, and its slopes east and north
-_START_VARIANCES = np.array([0.2, 0.2, 0.05, 0.1]) ** 2  # the ionosphere changes most with latitude
+_START_VARIANCES = np.array([0.2, 0.2, 0.075, 0.15]) ** 2  # the ionosphere changes most with latitude
 _TROPOSPHERE_M2_PER_S = 1e-7
 _IONOSPHERE_LASTS_S = 3000.0
 
