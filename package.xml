@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>ice_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>GNSS localization for cities, by incremental covariance estimation on raw measurements.</description>
   <maintainer email="maintainers@ice-ros.example">The ice_ros contributors</maintainer>
   <license file="LICENSE">MIT</license>

@@ -10,11 +10,26 @@ if TYPE_CHECKING:
     from ice_ros.estimation.settings import Settings
     from ice_ros.estimation.solution import Solution, Status
     from ice_ros.formats.inputs import open_inputs
+    from ice_ros.gnss.motion import ImuSample, WheelSample
+    from ice_ros.gnss.time import GpsTime
 
-__all__ = ["IceRosError", "Localizer", "Settings", "Solution", "Status", "open_inputs"]
+__all__ = [
+    "GpsTime",
+    "IceRosError",
+    "ImuSample",
+    "Localizer",
+    "Settings",
+    "Solution",
+    "Status",
+    "WheelSample",
+    "open_inputs",
+]
 
 # Loaded on first use, so that `ice-ros --help` does not wait for the solver.
 _MODULES = {
+    "GpsTime": "gnss.time",
+    "ImuSample": "gnss.motion",
+    "WheelSample": "gnss.motion",
     "Localizer": "estimation.localizer",
     "Settings": "estimation.settings",
     "Solution": "estimation.solution",
