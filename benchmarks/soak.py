@@ -1,14 +1,19 @@
-"""Drive the live node through a simulated day, with wheels, an IMU and a base, as fast as it will go.
+"""A simulated day with wheels, an IMU and a base, as fast as it will go. It fills in docs/performance.md."""
 
-It fills in docs/performance.md.
-"""
-
+import argparse
+import dataclasses
 import itertools
 import math
+import os
 import re
 import sys
-from dataclasses import dataclass, field
+import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
@@ -19,45 +24,72 @@ from pages import put
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 from visualization_msgs.msg import MarkerArray
 
+from ice_ros import Localizer
 from ice_ros.arrays import Floats
+from ice_ros.estimation.solution import Corrections, Status
 from ice_ros.gnss.geodesy import enu_rotation, geodetic_to_ecef
 from ice_ros.gnss.time import WEEK_S, GpsTime
-from ice_ros.simulation import Base, Imu, Scenario, Wheels
+from ice_ros.simulation import Base, Imu, Scenario, TruthPoint, Wheels
 from ice_ros.simulation.drive import Drive
 
-HOURS, HOURS_A_ROW, RATE_HZ, BURST = 24, 3, 1, 60
+ROWS = 6
 DAY = Scenario(
-    duration_s=HOURS * 3600,
-    rate_hz=RATE_HZ,
+    duration_s=24 * 3600,
+    rate_hz=1,
     satellites=30,
-    start=GpsTime(2318, WEEK_S - 3.5 * 3600),
-    tunnels_s=tuple((hour * 3600 + 900, hour * 3600 + 960) for hour in range(HOURS)),
+    start=GpsTime(2318, WEEK_S - 1800),
+    tunnels_s=tuple((hour * 3600 + 900, hour * 3600 + 960) for hour in range(24)),
     wheels=Wheels(rate_hz=5),
     imu=Imu(rate_hz=10),
     base=Base(),
 )
-FAULTS = ("resets", "recoveries", "solver failures", "dropped epochs", "shed epochs")
+FAULTS = ("resets", "recoveries", "solver failures", "dropped epochs")
 
 
-@dataclass
-class Period:
-    errors_m: list[float] = field(default_factory=list)
-    corrected: int = 0
-    satellites: list[float] = field(default_factory=list)
-    updates_ms: list[float] = field(default_factory=list)
-    memory_mb: float = 0.0
-
-    def cells(self) -> list[str]:
-        errors = "{:.2f} / {:.2f}".format(*np.percentile(self.errors_m, (50, 95)))
-        load = (f"{np.median(self.satellites):.0f}", f"{np.median(self.updates_ms):.2f}", f"{self.memory_mb:.0f}")
-        return [f"{len(self.errors_m):,}", f"{self.corrected:,}", errors, *load]
+class Outcome(NamedTuple):
+    truth: TruthPoint
+    position_ecef_m: Floats
+    fix: bool
+    corrected: bool
+    update_ms: float
+    pid: int
+    faults: list[int]
 
 
-def horizontal_error_m(fix: NavSatFix, truth_m: Floats) -> float:
-    lat_rad, lon_rad = math.radians(fix.latitude), math.radians(fix.longitude)
-    return math.hypot(
-        *enu_rotation(lat_rad, lon_rad)[:2] @ (geodetic_to_ecef(lat_rad, lon_rad, fix.altitude) - truth_m)
-    )
+def through_the_estimator(scenario: Scenario) -> Iterator[Outcome]:
+    with Localizer() as localizer:
+        for step in Drive(scenario).steps():
+            start_s = time.thread_time()
+            *_, solution = filter(None, map(localizer.feed, step.records()))
+            update_ms, health = (time.thread_time() - start_s) * 1e3, localizer.health
+            state = (solution.status == Status.FIX, solution.corrections != Corrections.NONE)
+            faults = [getattr(health, name.replace(" ", "_")) for name in FAULTS]
+            yield Outcome(step.truth, solution.position_ecef_m, *state, update_ms, os.getpid(), faults)
+
+
+def through_the_node(scenario: Scenario) -> Iterator[Outcome]:
+    """One epoch at a time: in a burst, one topic's samples would overtake another's epochs."""
+    with LiveRos() as ros:
+        fixes, values = ros.record(NavSatFix, "ice_node/fix"), {}
+        for kind, topic in ((PathMessage, "ice_node/path"), (MarkerArray, "ice_node/markers")):
+            ros.subscribe(kind, topic, lambda _: None)  # the node draws only for a subscriber
+        ros.subscribe(
+            DiagnosticArray,
+            "/diagnostics",
+            lambda report: values.update((pair.key, pair.value) for one in report.status for pair in one.values),
+        )
+        node = ros.start_node(max_latency_s=600, stamp_source="gnss")
+        ros.wait(lambda: values, "the node to start")
+        publishers = drivers(ros)
+        for step in Drive(scenario).steps():
+            for _, topic, message in timed_messages(step, GpsTime.to_unix_ns):
+                publishers[topic].publish(message)
+            ros.wait(lambda: fixes, "a fix")
+            fix = fixes.pop(0)
+            position_m = geodetic_to_ecef(math.radians(fix.latitude), math.radians(fix.longitude), fix.altitude)
+            state = (fix.status.status >= NavSatStatus.STATUS_FIX, fix.status.status > NavSatStatus.STATUS_FIX)
+            update_ms, faults = float(values.get("update time median ms", "nan")), [int(values[n]) for n in FAULTS]
+            yield Outcome(step.truth, position_m, *state, update_ms, node.popen.pid, faults)
 
 
 def peak_memory_mb(pid: int) -> float:
@@ -67,43 +99,34 @@ def peak_memory_mb(pid: int) -> float:
     return own_kb / 1024 + sum(peak_memory_mb(int(child)) for child in children)
 
 
-def main() -> None:
-    drive, periods, values, distance_m = Drive(DAY).steps(), [Period() for _ in range(HOURS // HOURS_A_ROW)], {}, 0.0
-    with LiveRos() as ros:
-        fixes = ros.record(NavSatFix, "ice_node/fix")
-        for kind, topic in ((PathMessage, "ice_node/path"), (MarkerArray, "ice_node/markers")):
-            ros.subscribe(kind, topic, lambda _: None)  # the node draws only for a subscriber
-        reports = ros.record(DiagnosticArray, "/diagnostics")
-        node = ros.start_node(max_latency_s=600, stamp_source="gnss")
-        ros.wait(lambda: reports, "the node to start")
-        publishers = drivers(ros)
-        for number, period in enumerate(periods, 1):
-            for _ in range(HOURS_A_ROW * 3600 * RATE_HZ // BURST):
-                burst = list(itertools.islice(drive, BURST))
-                for step in burst:
-                    for _, topic, message in timed_messages(step, GpsTime.to_unix_ns):
-                        publishers[topic].publish(message)
-                ros.wait(lambda: len(fixes) == BURST, "a burst's fixes")
-                for fix, truth in zip(fixes, (step.truth for step in burst), strict=True):
-                    period.corrected += fix.status.status > NavSatStatus.STATUS_FIX
-                    distance_m += math.hypot(*truth.velocity_enu_mps) / RATE_HZ
-                    if fix.status.status >= NavSatStatus.STATUS_FIX:
-                        period.errors_m.append(horizontal_error_m(fix, truth.position_ecef_m))
-                for report in reports:
-                    values = {pair.key: pair.value for status in report.status for pair in status.values}
-                    if "update time median ms" in values:
-                        period.updates_ms.append(float(values["update time median ms"]))
-                        period.satellites.append(float(values["satellites tracked"]))
-                del fixes[:], reports[:]
-            period.memory_mb = peak_memory_mb(node.popen.pid)
-            print(f"hour {number * HOURS_A_ROW}:", *period.cells(), file=sys.stderr, flush=True)
+def tabulate(name: str, outcomes: Iterator[Outcome], hours: float) -> None:
+    rows = [["Until hour", "Fixes", "With corrections", "Error, median / 95 % / max (m)", "Update (ms)", "Memory (MB)"]]
+    epochs, distance_m = np.empty((round(hours * 3600 * DAY.rate_hz) // ROWS, 4)), 0.0
+    for number in range(1, ROWS + 1):
+        for row, one in zip(epochs, itertools.islice(outcomes, len(epochs)), strict=True):
+            to_enu = enu_rotation(math.radians(one.truth.lat_deg), math.radians(one.truth.lon_deg))
+            error_m = math.hypot(*to_enu[:2] @ (one.position_ecef_m - one.truth.position_ecef_m))
+            row[:] = one.fix, one.corrected, error_m, one.update_ms
+            distance_m += math.hypot(*one.truth.velocity_enu_mps) / DAY.rate_hz
+        shares = (f"{share:.1%}" for share in epochs[:, :2].mean(axis=0))
+        errors = "{:.2f} / {:.2f} / {:.1f}".format(*np.nanpercentile(epochs[:, 2], (50, 95, 100)))
+        load = (f"{np.nanmedian(epochs[:, 3]):.1f}", f"{peak_memory_mb(one.pid):.0f}")
+        rows.append([f"{number * hours / ROWS:g}", *shares, errors, *load])
+        print(*rows[-1], one.faults, file=sys.stderr, flush=True)
+    counts = ", ".join(f"{count} {fault}" for count, fault in zip(one.faults, FAULTS, strict=True))
+    put("performance.md", f"{name} soak", rows)
+    put("performance.md", f"{name} soak totals", f"Over {distance_m / 1e3:.0f} km there were {counts}.")
 
-    rows = [["Until hour", "Fixes", "With corrections", "Error, median / 95 % (m)", "Satellites", "Update (ms)"]]
-    rows[0].append("Peak memory (MB)")
-    rows += [[str(number * HOURS_A_ROW), *period.cells()] for number, period in enumerate(periods, 1)]
-    put("performance.md", "soak", rows)
-    counts = ", ".join(f"{values[name]} {name}" for name in FAULTS)
-    put("performance.md", "soak totals", f"Over {distance_m / 1e3:.0f} km there were {counts}.")
+
+def main() -> None:
+    subjects = {"estimator": through_the_estimator, "node": through_the_node}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=subjects)
+    parser.add_argument("--hours", type=float, default=24)
+    arguments = parser.parse_args()
+    scenario = dataclasses.replace(DAY, duration_s=arguments.hours * 3600)
+    for name in [arguments.only] if arguments.only else subjects:
+        tabulate(name, subjects[name](scenario), arguments.hours)
 
 
 if __name__ == "__main__":
