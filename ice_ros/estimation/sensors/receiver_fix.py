@@ -12,6 +12,7 @@ from ice_ros.arrays import Floats
 from ice_ros.estimation.graph.rows import Belief, Rows
 from ice_ros.estimation.graph.state import Prediction
 from ice_ros.estimation.noise import residual_axes
+from ice_ros.estimation.sensors.fix_doubts import VELOCITY_SIGMA_MPS, Doubts
 from ice_ros.estimation.sensors.sensor import Moment, Report, Sensor, Update
 from ice_ros.estimation.solution import REJECTED, Mode, Residuals
 from ice_ros.gnss.epoch import ReceiverFix
@@ -23,8 +24,8 @@ _ASSUMED_HDOP = 1.5
 _JITTER_SHARE = 0.1  # of the receiver's stated error, the part that changes from one fix to the next
 _WANDER_SHARE = 0.5  # and how far the rest may move in a second
 _MIN_JITTER_M = 0.02
-_VELOCITY_SIGMA_MPS = 0.3
-_PATIENCE_S = 1.0  # a jump that lasts longer is the receiver correcting itself
+_LEAP_SIGMAS = 3.0
+_PATIENCE_S = 0.9  # a jump that lasts longer is the receiver correcting itself
 
 
 def position_of(fix: ReceiverFix) -> Floats | None:
@@ -40,24 +41,29 @@ class ReceiverFixes(Sensor):
         self._observed: Floats = np.full(5, np.nan)
         self._rejected_for_s = 0.0
         self._has_height = False
+        self._doubts = Doubts()
 
     def linearise(self, moment: Moment, prediction: Prediction, belief: Belief) -> Rows:
         fix, place = moment.measured, prediction.place
         assert isinstance(fix, ReceiverFix)
         self._observed = observed = np.full(5, np.nan)
+        # A misled receiver may put itself right at any moment, and does so when it is furthest off.
+        leap_m2 = _LEAP_SIGMAS**2 * (((self._doubts.scale - 1) * self._sigmas_m) ** 2 + self._doubts.strayed_m2)
         if (position_m := position_of(fix)) is not None:
+            self._doubts.note(fix, position_m, place.to_enu)
             self._sigmas_m = _stated_sigmas_m(fix)
             observed[:3] = place.to_enu @ (position_m - place.ecef_m)
             observed[2] += 0 * fix.h_ell_m  # NaN where the receiver gave no height
             observed[3:] = fix.velocity_east_mps, fix.velocity_north_mps
         observed[np.isinf(observed)] = np.nan
-        prediction.widen(
-            prediction.blocks["position"], np.diag((_WANDER_SHARE * self._sigmas_m) ** 2 * moment.interval_s)
-        )
+        if self._rejected_for_s > _PATIENCE_S:
+            leap_m2 += np.nansum(observed[:3] ** 2)
         if not self._has_height and math.isfinite(observed[2]):  # until now, the height was a guess
             self._has_height = True
-            prediction.widen(prediction.blocks["position"], np.diag([0.0, 0.0, observed[2] ** 2]))
-        sigmas = np.array([*np.maximum(_JITTER_SHARE * self._sigmas_m, _MIN_JITTER_M), *[_VELOCITY_SIGMA_MPS] * 2])
+            leap_m2[2] += observed[2] ** 2
+        wander_m2 = (_WANDER_SHARE * self._sigmas_m) ** 2 * moment.interval_s
+        prediction.widen(prediction.blocks["position"], np.diag(wander_m2 + leap_m2))
+        sigmas = np.array([*np.maximum(_JITTER_SHARE * self._sigmas_m, _MIN_JITTER_M), *[VELOCITY_SIGMA_MPS] * 2])
         jacobian = np.eye(5, len(prediction.mean), prediction.column("position")) / sigmas[:, None]
         innovations = observed / sigmas - jacobian @ prediction.mean
         return Rows(moment.noise, innovations[None], jacobian[None], np.ones((1, 5)))
@@ -68,10 +74,10 @@ class ReceiverFixes(Sensor):
         accepted = bool(judged.noise.accepted[0, :2].all())
         rejected = not accepted and not math.isnan(east_m)
         self._rejected_for_s = self._rejected_for_s + moment.interval_s if rejected else 0.0
-        report.unmodelled_m2 = np.diag(self._sigmas_m**2 + (east_m**2 + north_m**2 if rejected else 0.0))
+        own_m2 = (self._doubts.scale * self._sigmas_m) ** 2 + self._doubts.strayed_m2
+        report.unmodelled_m2 = np.diag(own_m2 + (east_m**2 + north_m**2 if rejected else 0.0))
         report.measured |= bool(judged.used.any())
         report.unheld = "" if judged.used.any() else "no usable measurement: coasting"
-        report.lost = self._rejected_for_s > _PATIENCE_S
         axes, unknown = residual_axes(moment.settings, Mode.FIX), np.full(1, np.nan)
         component = np.where(accepted, judged.noise.component, REJECTED)
         report.fields.update(

@@ -8,11 +8,12 @@ import numpy as np
 from ice_ros.arrays import Floats
 from ice_ros.estimation.graph.linear import cholesky
 
-_MAX_STEPS = 3000  # a search that takes longer has no clear winner
+_MAX_STEPS = 3000  # bounds an epoch's time; a smaller subset is then tried
 # Where the covariance is right, the ratio test passes so few of the search's failures that under 0.1 % are left.
 _FAILURE_RATE, _RATIO = 0.1, 3.0
 _FEW, _FAILURE_RATE_OF_FEW = 8, 0.01  # among fewer, a wrong candidate often stands out by chance
-_LEAST = 5
+_RATIO_OF_SURE = 2.0  # for many, at that lower rate
+LEAST_AMBIGUITIES = 5  # three place the antenna, and only the rest check it
 _SUBSETS = (1.0, 0.75, 0.5)
 
 
@@ -73,9 +74,9 @@ def validated(floats: list[float], problem: Decorrelated) -> tuple[list[int], fl
     counts = {count if count >= _FEW else min(count, few) for count in (round(most * share) for share in _SUBSETS)}
     ratios = []
     for count in sorted(counts, reverse=True):
-        if count >= _LEAST and (best := two_best(floats[:count], problem)):
+        if count >= LEAST_AMBIGUITIES and (best := two_best(floats[:count], problem)):
             ratios.append(min(best[2] / max(best[1], 1e-9), 999.9))
-            if ratios[-1] >= _RATIO:
+            if ratios[-1] >= (_RATIO_OF_SURE if _FEW <= count <= few else _RATIO):
                 return best[0], ratios[-1]
     return [], ratios[0] if ratios else math.nan
 

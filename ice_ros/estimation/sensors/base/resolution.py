@@ -8,12 +8,10 @@ from scipy.linalg import null_space
 
 from ice_ros.arrays import Floats, Ints
 from ice_ros.estimation.graph.linear import whitener_of
-from ice_ros.estimation.graph.state import State
-from ice_ros.estimation.sensors.base.integers import decorrelate, validated
+from ice_ros.estimation.sensors.base.integers import LEAST_AMBIGUITIES, decorrelate, validated
 
-_LEAST_AMBIGUITIES = 5  # three place the antenna, and only the rest check it
 _FIXED_SIGMA_M = 0.06  # level; a subset that leaves more is no fix
-_MISFIT = 3.0  # for each ambiguity
+_MISFIT = 3.0  # the mean square, in deviations, at which integers no longer fit
 _BLUNTER = 2.0  # in variance: a small subset does not replace a whole set that still fits
 _RETRY_S, _CONFIRM_S = 0.9, 4.9
 _TRUSTED_S = 30.0  # without a search that confirms them
@@ -23,11 +21,11 @@ _TRUSTED_S = 30.0  # without a search that confirms them
 class Ambiguities:
     """Those that can be whole numbers once differenced within their family."""
 
-    columns: Ints
+    metres: Floats
+    covariance_m2: Floats  # of east, north, up, and then of them
     arcs: list[int]  # each a number that no other arc has had
     family: Ints
     wavelength_m: Floats
-    lasting_m2: Floats  # how far from whole each may be
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -66,15 +64,15 @@ class Resolver:
         self._known: _Known | None = None
         self._searched_s = self._confirmed_s = -math.inf
 
-    def fix(self, state: State, ambiguities: Ambiguities, now_s: float) -> Fixed | None:
+    def fix(self, ambiguities: Ambiguities, now_s: float) -> Fixed | None:
         fixed = None
         if self._known and now_s - self._confirmed_s < _TRUSTED_S:
             self._known = self._known.among(ambiguities.arcs)
-            fixed = _conditioned(state, ambiguities, self._known)
+            fixed = _conditioned(ambiguities, self._known)
         if now_s - self._searched_s > (_CONFIRM_S if fixed else _RETRY_S):
             self._searched_s = now_s
-            known, ratio = self._search(state, ambiguities)
-            found = _conditioned(state, ambiguities, known) if known else None
+            known, ratio = self._search(ambiguities)
+            found = _conditioned(ambiguities, known) if known else None
             if found and (not fixed or found.level_m2 < _BLUNTER * fixed.level_m2):
                 self._known, self._confirmed_s, self.ratio = known, now_s, ratio
                 return found
@@ -82,15 +80,15 @@ class Resolver:
                 self.ratio = ratio
         return fixed
 
-    def _search(self, state: State, ambiguities: Ambiguities) -> tuple[_Known | None, float]:
+    def _search(self, ambiguities: Ambiguities) -> tuple[_Known | None, float]:
         differences, arcs = _differences(ambiguities), ambiguities.arcs
-        if len(differences) < _LEAST_AMBIGUITIES:
+        if len(differences) < LEAST_AMBIGUITIES:
             return None, math.nan
-        covariance = differences @ _covariance(state, ambiguities) @ differences.T
+        covariance = differences @ ambiguities.covariance_m2[3:, 3:] @ differences.T
         problem = decorrelate(covariance, self._transform if arcs == self._arcs else None)
         self._arcs, self._transform = arcs, problem.transform
         combinations = problem.transform @ differences
-        integers, ratio = validated((combinations @ state.mean[ambiguities.columns]).tolist(), problem)
+        integers, ratio = validated((combinations @ ambiguities.metres).tolist(), problem)
         return _Known(arcs, combinations[: len(integers)], np.array(integers, float)) if integers else None, ratio
 
 
@@ -101,16 +99,12 @@ def _differences(ambiguities: Ambiguities) -> Floats:
     return np.delete(cycles - cycles[firsts[members]], firsts, axis=0)
 
 
-def _covariance(state: State, ambiguities: Ambiguities) -> Floats:
-    return state.covariance[ambiguities.columns][:, ambiguities.columns] + np.diag(ambiguities.lasting_m2)
-
-
-def _conditioned(state: State, ambiguities: Ambiguities, known: _Known) -> Fixed | None:
-    columns, combinations, count = ambiguities.columns, known.combinations, len(known.cycles)
-    if count < _LEAST_AMBIGUITIES:
+def _conditioned(ambiguities: Ambiguities, known: _Known) -> Fixed | None:
+    combinations, count = known.combinations, len(known.cycles)
+    if count < LEAST_AMBIGUITIES:
         return None
-    whitener = whitener_of(combinations @ _covariance(state, ambiguities) @ combinations.T)
-    misfits = whitener @ (known.cycles - combinations @ state.mean[columns])
-    gain = whitener @ combinations @ state.covariance[columns, state.blocks["position"]]
-    fixed = Fixed(misfits @ gain, state.covariance_of("position") - gain.T @ gain)
+    whitener = whitener_of(combinations @ ambiguities.covariance_m2[3:, 3:] @ combinations.T)
+    misfits = whitener @ (known.cycles - combinations @ ambiguities.metres)
+    gain = whitener @ combinations @ ambiguities.covariance_m2[3:, :3]
+    fixed = Fixed(misfits @ gain, ambiguities.covariance_m2[:3, :3] - gain.T @ gain)
     return fixed if misfits @ misfits < _MISFIT * count and fixed.level_m2 < _FIXED_SIGMA_M**2 else None

@@ -4,24 +4,24 @@ import math
 
 import numpy as np
 
-from ice_ros.arrays import Floats, Ints, indices
+from ice_ros.arrays import Floats, indices
 from ice_ros.estimation.graph.state import State
 from ice_ros.estimation.sensors.base.resolution import Ambiguities, Resolver
 from ice_ros.estimation.sensors.base.station import Corrected
-from ice_ros.estimation.sensors.satellites.arcs import Arcs
+from ice_ros.estimation.sensors.satellites.arcs import MAX_ARCS, Arcs
 from ice_ros.estimation.sensors.satellites.geometry import Sightlines
 from ice_ros.estimation.sensors.satellites.signals import IS_GLONASS, Signals
 from ice_ros.estimation.sensors.sensor import Report
 from ice_ros.estimation.solution import Corrections
 
 _UNRELATED_M = 300e3  # the baseline at which the atmosphere's errors no longer cancel at all
-_LEAST_SHARE = 0.02
+_LEAST_SHARE = 0.02  # two antennas never see quite the same
 _AGEING_MPS = 0.002  # the satellites' clocks and the ionosphere wander
 _LEAST_SIGNALS = 4
 _FIXED_FLOOR_M2 = np.diag([0.007, 0.007, 0.02]) ** 2  # antennas' phase centres, and multipath in the phase
-_FIXED_PER_M = 1e-6
-_MULTIPATH_M = 0.004  # overhead
-_IONOSPHERE_PER_M = 0.5e-6
+_FIXED_PER_M = 1e-6  # of baseline, as surveyors reckon
+_MULTIPATH_M = 0.004  # overhead: a fiftieth of a cycle
+_IONOSPHERE_PER_M = 0.5e-6  # what its level and slopes leave of that
 
 
 def uncorrected_share(corrected: Corrected) -> Floats:
@@ -32,6 +32,25 @@ def aged(sigma_m: Floats, corrected: Corrected) -> Floats:
     """The phases' deviations, with what has changed since the base measured."""
     aged_m: Floats = np.hypot(sigma_m, _AGEING_MPS * corrected.age_s)
     return aged_m
+
+
+def _ambiguities(
+    state: State, signals: Signals, lines: Sightlines, corrected: Corrected, arcs: Arcs, unmodelled_m2: Floats
+) -> Ambiguities:
+    # Each of GLONASS's channels has its own wavelength and delay, so its differences are not whole.
+    can_be_whole = corrected.covered & ~IS_GLONASS[signals.group] & ~signals.half_cycle_unknown
+    rows = arcs.held[can_be_whole[arcs.held] & arcs.continues]
+    if not len(arcs.held):  # at a start, one epoch of many signals may be enough
+        rows = indices(can_be_whole & ~np.isnan(lines.phase_m))
+        rows = rows[np.argsort(-signals.cn0_dbhz[rows], kind="stable")[:MAX_ARCS]]
+    metres, slopes, noise_m2 = arcs.next_ambiguities(rows)
+    slopes = np.concatenate([np.eye(3, len(state.mean), state.column("position")), slopes])
+    # A position that is further off than the graph believes takes the ambiguities with it.
+    along = np.concatenate([np.eye(3), lines.direction_enu[rows]])
+    covariance = slopes @ state.covariance @ slopes.T + along @ unmodelled_m2 @ along.T
+    covariance[3:, 3:] += np.diag(noise_m2 + _lasting_m2(signals, lines, corrected)[rows])
+    numbers = arcs.numbers[signals.track[rows]].tolist()
+    return Ambiguities(metres, covariance, numbers, corrected.family[rows], signals.wavelength_m[rows])
 
 
 def _lasting_m2(signals: Signals, lines: Sightlines, corrected: Corrected) -> Floats:
@@ -51,20 +70,10 @@ def report_corrections(
     now_s: float,
     report: Report,
 ) -> None:
-    held: Ints = arcs.held
-    floating = corrected.covered[held] & arcs.continues
-    kind = Corrections.FLOAT if np.count_nonzero(floating) >= _LEAST_SIGNALS else Corrections.CODE
-    # Each of GLONASS's channels has its own wavelength and delay, so its differences are not whole.
-    whole = indices(floating & ~IS_GLONASS[signals.group[held]] & ~signals.half_cycle_unknown[held])
-    rows = held[whole]
-    ambiguities = Ambiguities(
-        state.column("ambiguities") + whole,
-        arcs.numbers[signals.track[rows]].tolist(),
-        corrected.family[rows],
-        signals.wavelength_m[rows],
-        _lasting_m2(signals, lines, corrected)[rows],
-    )
-    if not report.suspect and (fixed := resolver.fix(state, ambiguities, now_s)):
+    floating = np.count_nonzero(corrected.covered[arcs.held] & arcs.continues)
+    kind = Corrections.FLOAT if floating >= _LEAST_SIGNALS else Corrections.CODE
+    ambiguities = _ambiguities(state, signals, lines, corrected, arcs, report.unmodelled_m2)
+    if not report.suspect and (fixed := resolver.fix(ambiguities, now_s)):
         kind, report.offset_m = Corrections.FIXED, report.offset_m + fixed.offset_m
         report.covariance_m2 = (
             fixed.covariance_m2 + _FIXED_FLOOR_M2 + np.eye(3) * (_FIXED_PER_M * corrected.baseline_m) ** 2

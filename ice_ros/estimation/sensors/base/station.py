@@ -6,6 +6,7 @@ be taken from the vehicle's measurements whatever the two receivers' rates, and 
 
 import math
 from collections import deque
+from collections.abc import Set
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,14 +63,16 @@ class Corrected:
 
 class BaseStation:
     def __init__(self, sky: Sky) -> None:
-        self.fault = ""
+        self._refusal = ""  # of its latest epoch
+        self._fault = ""
         self.changes = 0  # of the station or its place
         self._sky, self._ionosphere = sky, Ionosphere()
         self._place: Place | None = None
         self._heard: deque[_Heard] = deque(maxlen=_KEPT_EPOCHS)
         self._arcs: dict[tuple[int, int], tuple[int, float, bool]] = {}  # number, lock time and half-cycle flag
         self._arc_count = 0
-        self._used: list[_Heard] = []
+        self._used: dict[_Heard, Floats] = {}  # with the base's clock in its code and its phase
+        self._klobuchar = TYPICAL_KLOBUCHAR
         self._delay_m = np.full(CORRECTED, np.nan)  # the base's own, in each system and band's code
         self._issue = np.full(TRACK_SLOTS, _NONE)
         self._residual_m = np.full((2, TRACK_SLOTS), np.nan)  # of code and phase, without the base's clock
@@ -77,12 +80,18 @@ class BaseStation:
         self._half_cycle = np.zeros(TRACK_SLOTS, bool)
         self._misfit_m = 0.0
 
+    @property
+    def fault(self) -> str:
+        """Why it is not in use, if that is its own doing."""
+        return self._refusal or self._fault
+
     def add(self, epoch: BaseEpoch) -> None:
         antenna_m, last = epoch.antenna_ecef_m, self._heard[-1].epoch if self._heard else None
+        self._refusal = ""
         if antenna_m is None:
-            self.fault = "its position is unknown: it must send message 1005 or 1006, or be given one"
+            self._refusal = "its position is unknown: it must send message 1005 or 1006, or be given one"
         elif not _RADIUS_M[0] < math.hypot(*antenna_m) < _RADIUS_M[1]:
-            self.fault = "its position is not on the ground"
+            self._refusal = "its position is not on the ground"
         elif (
             last
             and self._place
@@ -94,6 +103,7 @@ class BaseStation:
         else:
             self.changes, self._place = self.changes + bool(last), Place.at(antenna_m)
             self._heard.clear()
+            self._used.clear()
             self._arcs, self._residual_m[:], self._delay_m[:] = {}, np.nan, np.nan
             self._hear(epoch)
 
@@ -104,20 +114,15 @@ class BaseStation:
             return self._set_aside(signals, f"it is {baseline_m / 1e3:.0f} km away")
         if (silent_s := time - self._heard[-1].epoch.time) > _OLDEST_S:
             return self._set_aside(signals, f"its last corrections are {silent_s:.0f} s old")
-        track, age_s, latest = signals.track, np.full(len(signals), np.nan), self._latest(signals, time)
-        for heard, rows in reversed(latest.items()):
-            age_s[rows] = max(time - heard.epoch.time, 0.0)
-            if heard not in self._used or (self._issue[track] != signals.states.issue)[rows].any():
-                self._measure(heard, subset(signals, rows), self._place)
-        self._used = list(latest)
-        self._forget_all_but(track)
+        self._follow_models(signals, time, self._place)
+        track, age_s = signals.track, self._refresh(signals, time, self._place)
         code_m, phase_m = self._residual_m[:, track]
         covered = ~np.isnan(code_m + age_s)
         if np.count_nonzero(covered) < _LEAST_SIGNALS:
             return signals, None
         if self._misfit_m > _MISPLACED_M:
             return self._set_aside(signals, f"its ranges miss its stated position by {self._misfit_m:.0f} m")
-        self.fault = ""
+        self._fault = ""
         corrected = replace(
             signals,
             group=signals.group + CORRECTED * covered,
@@ -128,24 +133,37 @@ class BaseStation:
         code_m, phase_m, age_s = np.where(covered, [code_m - self._delay_m[signals.group], phase_m, age_s], 0.0)
         return corrected, Corrected(covered, code_m, phase_m, family, age_s, baseline_m)
 
+    def _follow_models(self, signals: Signals, time: GpsTime, place: Place) -> None:
+        """New orbits or a new ionosphere step the vehicle's residuals, and must step the base's alike."""
+        klobuchar, issue = self._sky.store.klobuchar or TYPICAL_KLOBUCHAR, self._issue[signals.track]
+        if klobuchar != self._klobuchar or ((issue != _NONE) & (issue != signals.states.issue)).any():
+            self._klobuchar = klobuchar
+            for heard in [one for one in self._used if time - one.epoch.time <= _OLDEST_S]:
+                self._measure(heard, subset(signals, _of_systems(signals, heard.systems)), place)
+
+    def _refresh(self, signals: Signals, time: GpsTime, place: Place) -> Floats:
+        """Bring the residuals up to date, and return their ages."""
+        track, age_s, latest = signals.track, np.full(len(signals), np.nan), self._latest(signals, time)
+        for heard, rows in reversed(latest.items()):
+            age_s[rows] = max(time - heard.epoch.time, 0.0)
+            if heard not in self._used or (self._issue[track] != signals.states.issue)[rows].any():
+                self._measure(heard, subset(signals, rows), place)
+        self._used = {heard: self._used[heard] for heard in reversed(latest) if heard in self._used}
+        issue = self._issue[track]
+        self._issue[:], self._issue[track] = _NONE, issue  # a signal that returns must not find its old correction
+        return age_s
+
     def _latest(self, signals: Signals, time: GpsTime) -> dict[_Heard, Bools]:
         """The base's epochs to use, newest first, each with its signals: a link loses each system's messages singly."""
-        system, latest = signals.group // BAND_SLOTS, {}
-        wanted = set(system.tolist())
+        wanted, latest = set((signals.group // BAND_SLOTS).tolist()), {}
         for heard in reversed(self._heard):
             if wanted & heard.systems and -_AHEAD_S < time - heard.epoch.time <= _OLDEST_S:
-                latest[heard] = np.isin(system, list(wanted & heard.systems))
+                latest[heard] = _of_systems(signals, wanted & heard.systems)
                 wanted -= heard.systems
         return latest
 
-    def _forget_all_but(self, track: Ints) -> None:
-        """A signal that returns must not find the correction that it left."""
-        unseen = np.ones(TRACK_SLOTS, bool)
-        unseen[track] = False
-        self._issue[unseen] = _NONE
-
     def _set_aside(self, signals: Signals, why: str) -> tuple[Signals, None]:
-        self.fault = why
+        self._fault = why
         return signals, None
 
     def _hear(self, epoch: BaseEpoch) -> None:
@@ -181,18 +199,23 @@ class BaseStation:
             phase_m=measured(own.phase_cycles[rows], MAX_PHASE_CYCLES) * like.wavelength_m,
             states=self._sky.states(own.time, like.satellite, like.track % BAND_SLOTS, own.pseudorange_m[rows]),
         )
-        klobuchar, track = self._sky.store.klobuchar or TYPICAL_KLOBUCHAR, like.track
-        lines = sightlines(signals, place, own.time.tow_s, klobuchar, self._ionosphere)
+        track, lines = like.track, sightlines(signals, place, own.time.tow_s, self._klobuchar, self._ionosphere)
         residual_m = np.array([lines.code_m, lines.phase_m])
         changes_m = residual_m - self._residual_m[:, track]
         changes_m[:, self._issue[track] != like.states.issue] = changes_m[1, self._arc[track] != arcs] = np.nan
         self._issue[vehicle.track], self._residual_m[:, vehicle.track] = vehicle.states.issue, np.nan
         if len(track):
-            self._residual_m[:, track] = residual_m - _clocks_m(lines.code_m, changes_m)[:, None]
+            if heard not in self._used:
+                self._used[heard] = _clocks_m(lines.code_m, changes_m)
+            self._residual_m[:, track] = residual_m - self._used[heard][:, None]
             for group in set(like.group[np.isnan(self._delay_m[like.group])].tolist()):
                 self._delay_m[group] = median(self._residual_m[0, track[like.group == group]])
             self._misfit_m = median(abs(lines.code_m - median(lines.code_m)))
         self._arc[track], self._letter[track], self._half_cycle[track] = arcs, letters, own.half_cycle_unknown[rows]
+
+
+def _of_systems(signals: Signals, systems: Set[int]) -> Bools:
+    return np.array([system in systems for system in (signals.group // BAND_SLOTS).tolist()], bool)
 
 
 def _clocks_m(code_m: Floats, changes_m: Floats) -> Floats:

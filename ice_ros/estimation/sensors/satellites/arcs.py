@@ -8,10 +8,10 @@ import numpy as np
 
 from ice_ros.arrays import Bools, Floats, Ints, indices
 from ice_ros.estimation.graph.state import Prediction, State
-from ice_ros.estimation.sensors.satellites.signals import TRACK_SLOTS, Signals
+from ice_ros.estimation.sensors.satellites.signals import CORRECTED, TRACK_SLOTS, Signals
 
 _MAX_INTERVAL_S = 5.5
-_MAX_ARCS = 30  # more add only cost
+MAX_ARCS = 30  # more add only cost
 _NONE = -1
 
 
@@ -30,11 +30,16 @@ class Arcs:
         self._transition: Floats = np.empty((0, 0))
         self._noise: Floats = np.empty(0)
 
+    def next_ambiguities(self, rows: Ints) -> tuple[Floats, Floats, Floats]:
+        """Some signals' ambiguities as just remembered, new arcs' too: metres, slopes in the state, and own noise."""
+        return self._ambiguity_m[rows], self._transition[rows], self._noise[rows]
+
     def unbroken(self, signals: Signals, has_phase: Bools, interval_s: float) -> Bools:
         """The signals whose phase continues the last epoch's, as far as the receiver and the ephemeris tell."""
         track = signals.track
         # A new ephemeris, another tracking mode or a resolved half cycle each step the phase's residual.
-        stamp = (signals.states.issue * 2**16 + signals.attribute) * 2 + signals.half_cycle_unknown
+        issue = signals.states.issue * (signals.group < CORRECTED)  # a base station's residual steps alike
+        stamp = (issue * 2**16 + signals.attribute) * 2 + signals.half_cycle_unknown
         broken = signals.lost_lock | (signals.lock_time_s < self._lock_time_s[track]) | (stamp != self._stamp[track])
         self._stamp[track], self._lock_time_s[track] = stamp, signals.lock_time_s
         followed = has_phase & (self._row[track] != _NONE) & (interval_s < _MAX_INTERVAL_S)
@@ -45,8 +50,8 @@ class Arcs:
     def predict(self, prediction: Prediction, signals: Signals, unbroken: Bools, walk_m2: Floats) -> None:
         """Declare an ambiguity for the strongest of the `unbroken`."""
         self.held = indices(unbroken)
-        if len(self.held) > _MAX_ARCS:
-            self.held = np.sort(np.argsort(-signals.cn0_dbhz * unbroken, kind="stable")[:_MAX_ARCS])
+        if len(self.held) > MAX_ARCS:
+            self.held = np.sort(np.argsort(-signals.cn0_dbhz * unbroken, kind="stable")[:MAX_ARCS])
         rows = self._row[signals.track[self.held]]
         noise = self._noise[rows] + walk_m2[self.held]
         prediction.add({"ambiguities": len(rows)}, self._ambiguity_m[rows], noise, self._transition[rows])

@@ -30,6 +30,7 @@ from ice_ros.gnss.signals import SPEED_OF_LIGHT_MPS
 from ice_ros.gnss.sky import Sky
 
 _START_ROUNDS = 10
+_SLIP_ROUNDS = 2  # a slip of one cycle shows only in late rounds, and matters only where integers are fixed
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -80,7 +81,7 @@ class Satellites(Sensor):
         size, novelty = model.mixture.dimension, np.empty(innovations.shape)
         novelty[:] = view.quality.novelty
         afresh = self.integrity.is_adrift(prediction) or not moment.interval_s
-        rounds = _START_ROUNDS if afresh else settings.choice_rounds
+        rounds = _START_ROUNDS if afresh else settings.choice_rounds + _SLIP_ROUNDS * bool(view.corrected)
         rows = Rows(model, innovations[:, :size], jacobian[:, :size], novelty[:, :size], rounds)
         if moment.interval_s:
             allow_for_surprise(prediction, rows, view.signals, view.quality, moment.interval_s)
