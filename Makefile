@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip --disable-pip-version-check
 # A ROS from apt that the shell has sourced must not mix with the wheels in .venv/.
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH RMW_IMPLEMENTATION _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: setup demo test lint bench soak accuracy picture
+.PHONY: setup demo test lint bench soak accuracy motion picture
 
 setup: .venv/.messages
 
@@ -19,7 +19,7 @@ test: setup
 bench: setup
 	PYTHONPATH=scripts $(BIN)/python benchmarks/speed.py
 
-soak accuracy picture: setup
+soak accuracy motion picture: setup
 	PYTHONPATH=scripts $(BIN)/python benchmarks/$@.py
 
 lint: .venv/.packages

@@ -138,23 +138,14 @@ class Heading(Sensor):
         speed_mps = abs(level(last, "velocity")) + math.sqrt(last.covariance_of("velocity").trace())
         self.turn = self._turn(moment, rates, source, bias_radps, scale, speed_mps)
         angle_rad = 0.0 if still else -float(self.turn.angles_rad[0])
-        forward = level(last, "heading") * cmath.rect(1, angle_rad)
-        transition, across = np.eye(4), np.array([-forward.imag, forward.real])
-        transition[:2, :2] = times(cmath.rect(1, angle_rad))
-        spread = transition[:2, :2] @ last.covariance_of("heading") @ transition[:2, :2].T
+        variance, transition = 0.0 if still else self.turn.variance, np.eye(4)
         noise = np.diag([*[_SCALE_PER_M * (1 + speed_mps) * interval_s] * 2, _BIAS_WALK * interval_s, 1e-10])
+        forward, transition[:2, :2], spread = _turned(last, angle_rad, variance, interval_s)
+        noise[:2, :2] += spread
         if not kept:
             transition[2:], noise[2:, 2:] = 0.0, np.diag(_START_VARIANCES[2:])
         elif rates and not still:
-            transition[:2, 2], transition[:2, 3] = -interval_s * across, angle_rad * across
-        variance = 0.0 if still else self.turn.variance
-        noise[:2, :2] += _spread_by_turn(forward, spread, variance)
-        if not is_known(last):  # the mean of a direction that spreads round the circle shrinks
-            forward, transition[:2] = forward * math.exp(-variance / 2), transition[:2] * math.exp(-variance / 2)
-        elif variance > _LINEAR_RAD2_PER_S * interval_s:  # large steps along the tangent would lengthen it
-            across, forward = across / abs(forward), forward / abs(forward)
-            transition[:2] = np.outer(across, across) @ transition[:2]
-            noise[:2, :2] += np.eye(2) * _SCALE_SIGMA**2
+            transition[:2, 2:] = np.outer([-forward.imag, forward.real], [-interval_s, angle_rad])
         prediction.add(_BLOCKS, np.array([forward.real, forward.imag, bias_radps, scale]), noise, transition, "heading")
 
     def _turn(
@@ -183,6 +174,20 @@ class Heading(Sensor):
 
     def _noise(self, source: Channel | None) -> float:
         return _GYRO_RAD2_PER_S if source is self._motion.gyro else _WHEELS_RAD2_PER_S
+
+
+def _turned(last: State, angle_rad: float, variance: float, interval_s: float) -> tuple[complex, Floats, Floats]:
+    """The heading after a turn of that mean and variance, with its transition and its noise."""
+    turn = cmath.rect(1, angle_rad)
+    forward, transition = level(last, "heading") * turn, times(turn)
+    noise = _spread_by_turn(forward, transition @ last.covariance_of("heading") @ transition.T, variance)
+    if not is_known(last):  # the mean of a direction that spreads round the circle shrinks
+        return forward * math.exp(-variance / 2), transition * math.exp(-variance / 2), noise
+    if variance < _LINEAR_RAD2_PER_S * interval_s:
+        return forward, transition, noise
+    forward /= abs(forward)  # large steps along the tangent would lengthen it
+    across = np.array([-forward.imag, forward.real])
+    return forward, np.outer(across, across) @ transition, noise + np.eye(2) * _SCALE_SIGMA**2
 
 
 def _spread_by_turn(forward: complex, covariance: Floats, variance: float) -> Floats:
