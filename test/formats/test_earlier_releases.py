@@ -1,4 +1,4 @@
-"""Files that release 0.1.0 wrote, from a simulated drive, open whole."""
+"""Files that each release wrote, from a simulated drive, open whole."""
 
 import csv
 import dataclasses
@@ -6,6 +6,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from ice_ros.estimation.solution import Corrections, Mode, Residuals, Solution, Status
 from ice_ros.evaluation.solution_rows import solution_row
@@ -14,21 +15,23 @@ from ice_ros.formats.files.state import load_state
 from ice_ros.formats.files.track import read_track
 from ice_ros.gnss.time import GpsTime
 
-RELEASE = Path(__file__).parent / "release_0_1_0"
+RELEASES = [Path(__file__).parent / f"release_{version}" for version in ("0_1_0", "0_2_0")]
 
 
-def test_a_solution_opens_whole_and_its_columns_keep_their_places():
-    rows = list(csv.DictReader((RELEASE / "solution.csv").read_text().splitlines()))
-    track = read_track(RELEASE / "solution.csv")
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_solution_opens_whole_and_its_columns_keep_their_places(release):
+    rows = list(csv.DictReader((release / "solution.csv").read_text().splitlines()))
+    track = read_track(release / "solution.csv")
     assert tuple(rows[0]) == COLUMNS[: len(rows[0])]
     assert (len(track.times_s), len(track.with_positions().times_s)) == (30, 12)
     for found, names in (track.positions_ecef_m, "x_m y_m z_m"), (track.covariances_m2, "cov_ee cov_en cov_nn"):
         np.testing.assert_array_equal(found, [[float(row[name] or "nan") for name in names.split()] for row in rows])
 
 
-def test_a_state_opens_whole():
-    stored = json.loads((RELEASE / "state.json").read_text())["content"]
-    state = load_state(RELEASE / "state.json", set_aside=False)
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_state_opens_whole(release):
+    stored = json.loads((release / "state.json").read_text())["content"]
+    state = load_state(release / "state.json", set_aside=False)
     assert (state.problem, list(state.axes)) == ("", stored["axes"])
     assert state.mixture.covariances.tolist() == stored["mixture"]["covariances"]
     for record, fields in zip(state.navigation_records, stored["navigation"], strict=True):
@@ -37,7 +40,7 @@ def test_a_state_opens_whole():
 
 
 def test_the_later_columns_are_empty_while_unknown():
-    mixture = load_state(RELEASE / "state.json", set_aside=False).mixture
+    mixture = load_state(RELEASES[0] / "state.json", set_aside=False).mixture
     unknown = Solution(GpsTime(2318, 1.0), Status.NONE, Mode.RAW, mixture, Residuals.empty(("a", "b")))
     known = dataclasses.replace(
         unknown, heading_deg=359.9999, heading_sd_deg=1.5, protection_m=12.25, corrections=Corrections.FLOAT
