@@ -19,7 +19,7 @@ from ice_ros.estimation.track import Step
 from ice_ros.ice.models import NoiseModel
 
 _BLOCK_S, _MARGIN_S = 360.0, 120.0  # reflections seldom last longer than the margin, which blocks share
-_BLOCK_EPOCHS, _MARGIN_EPOCHS = 800, 250  # these bound the memory at high rates
+_BLOCK_EPOCHS, _MARGIN_EPOCHS = 600, 200  # these bound the memory at high rates
 _ROUNDS = 2
 
 
