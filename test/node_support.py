@@ -9,7 +9,6 @@ from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, TimeReference
 from std_msgs.msg import UInt8MultiArray
-from tf2_msgs.msg import TFMessage
 
 from ice_ros.gnss.geodesy import enu_rotation, geodetic_to_ecef
 from ice_ros.simulation import Scenario, simulate_ubx
@@ -30,6 +29,8 @@ def raw(data):
 
 def static_transforms(*links):
     """Each link is a parent, a child, an offset and a SciPy Rotation."""
+    from tf2_msgs.msg import TFMessage
+
     message = TFMessage()
     for parent, child, offset_m, rotation in links:
         link = TransformStamped(child_frame_id=child)

@@ -137,7 +137,7 @@ def test_a_cut_file_gives_its_whole_rows_and_a_warning(save):
         (gzip.compress(FULL.encode())[:-20], "cut short or damaged"),
         (gzip.compress(b"1" * 10**7), "line of over"),
     ],
-    ids=lambda value: str(value)[:24],
+    ids=lambda value: value[:24] if isinstance(value, str) else "",  # gzip stamps its bytes with the time
 )
 def test_a_bad_file_is_refused_with_its_cause(save, content, cause):
     with pytest.raises(InputError, match=cause):
