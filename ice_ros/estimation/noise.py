@@ -33,6 +33,7 @@ def noise_model(settings: Settings, mode: Mode, *, realtime: bool) -> NoiseModel
         adaptation = replace(
             adaptation,
             context_dimensions=model.context_dimensions,
+            refits_context=False,  # where few signals are left they all fit, and the weak would come to pass for direct
             symmetric_dimensions=model.symmetric_dimensions,
             blunder=np.array(model.blunder),
             least_variance=np.array(model.least_variance),

@@ -28,6 +28,7 @@ class AdaptationSettings:
     memory: float = np.inf  # older residuals fade, so that the mixture stands for about this many
     symmetric_dimensions: tuple[int, ...] = ()  # in these an error is as likely either way, so clusters are centred
     context_dimensions: int = 0  # the last dimensions describe a measurement, and do not depend on the state
+    refits_context: bool = True  # its means and spreads
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -82,8 +83,7 @@ def _faded(components: list[Component], prior: Mixture, kept: float) -> list[Com
 def _inlier_shares(mixture: Mixture, batch: Batch, settings: AdaptationSettings) -> list[Component]:
     """Each component's share of the inliers, less the state's own uncertainty: an EM step of Bovy and others, 2011.
 
-    Only weights and spreads move. A mean that followed the estimate would confirm whatever it got wrong, and so would
-    a context that did: where few signals are left they all fit, and the weak would come to pass for direct ones.
+    Only the context's means move. A residual's mean that followed the estimate would confirm whatever it got wrong.
     """
     residuals, variances = batch.inliers, batch.inlier_variances
     shares = responsibilities(log_scores(mixture, residuals, variances)) + 1e-12
@@ -91,11 +91,13 @@ def _inlier_shares(mixture: Mixture, batch: Batch, settings: AdaptationSettings)
     missing = np.isnan(residuals)
     gain = mixture.variances / (mixture.variances + np.where(missing, UNOBSERVED_VARIANCE, variances)[:, None])
     errors = gain * (np.where(missing, 0.0, residuals)[:, None] - mixture.means)
-    spreads = np.einsum("nk,nkd->kd", shares / counts, errors**2 + (1 - gain) * mixture.variances)
+    context = np.arange(mixture.dimension) >= mixture.dimension - settings.context_dimensions
+    shifts = np.einsum("nk,nkd->kd", shares / counts, errors) * (context & settings.refits_context)
+    spreads = np.einsum("nk,nkd->kd", shares / counts, (errors - shifts) ** 2 + (1 - gain) * mixture.variances)
     growth = np.sqrt(np.maximum(spreads, settings.least_variance) / mixture.variances)
-    growth[:, mixture.dimension - settings.context_dimensions :] = 1.0
+    growth[:, context & (not settings.refits_context)] = 1.0
     covariances = mixture.covariances * growth[:, :, None] * growth[:, None, :]
-    return [Component(*parts) for parts in zip(counts.tolist(), mixture.means, covariances, strict=True)]
+    return [Component(*parts) for parts in zip(counts.tolist(), mixture.means + shifts, covariances, strict=True)]
 
 
 def _completed(outliers: Floats, mixture: Mixture) -> Floats:
