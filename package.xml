@@ -7,6 +7,8 @@
   <maintainer email="maintainers@ice-ros.example">The ice_ros contributors</maintainer>
   <license file="LICENSE">MIT</license>
 
+  <build_depend>python3-dev</build_depend>
+
   <!-- The numerical libraries come from pip, since Python gtsam has no rosdep key: see docs/install.md. -->
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>

@@ -7,16 +7,16 @@ from typing import Any
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-from ice_ros.ice import adaptation, models, worker
-from ice_ros.ice.clustering import cluster
+from ice_ros.ice import helper, models, worker
+from ice_ros.ice.helper import call
 from ice_ros.node.main import main
 
 
-def timed_cluster(*arguments: Any, **options: Any) -> Any:
+def timed_call(*arguments: Any) -> Any:
     start_ns = time.time_ns()
-    clusters = cluster(*arguments, **options)
+    components = call(*arguments)
     print("clustered", start_ns, time.time_ns(), flush=True)
-    return clusters
+    return components
 
 
 class AwaitedWorker(worker.AdaptationWorker):
@@ -27,7 +27,7 @@ class AwaitedWorker(worker.AdaptationWorker):
 
 
 if __name__ == "__main__":
-    adaptation.cluster = timed_cluster
+    helper.call = timed_call
     if sys.argv.pop(1) == "inline":
         models.AdaptationWorker = AwaitedWorker
     sys.exit(main())

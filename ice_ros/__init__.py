@@ -1,6 +1,7 @@
 """GNSS localization by incremental covariance estimation. The names here and in `ice_ros.ice` are the Python API."""
 
 import importlib
+import importlib.util
 from typing import TYPE_CHECKING, Any
 
 from ice_ros.errors import IceRosError
@@ -12,6 +13,12 @@ if TYPE_CHECKING:
     from ice_ros.formats.inputs import open_inputs
     from ice_ros.gnss.motion import ImuSample, WheelSample
     from ice_ros.gnss.time import GpsTime
+
+if not importlib.util.find_spec(f"{__name__}.summaries"):
+    raise ImportError(
+        f"ice_ros in {__path__[0]} is not compiled: build it there with `pip install --editable .`, "
+        "or use an installed copy from another folder"
+    )
 
 __all__ = [
     "GpsTime",

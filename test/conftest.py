@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -6,6 +7,8 @@ import scipy.linalg  # noqa: F401 (loads both BLAS libraries, so that they can b
 from threadpoolctl import threadpool_limits
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+if "COLCON" in os.environ:  # its tests are of the installed package, which the uncompiled sources here would hide
+    sys.path[:] = [entry for entry in sys.path if Path(entry).resolve() != Path(__file__).resolve().parents[1]]
 threadpool_limits(1)  # on small matrices, more threads only fight the other test processes
 
 

@@ -1,6 +1,7 @@
 """The `ice-ros` executable: picks a command, and turns a user's mistake into one line."""
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -27,6 +28,7 @@ COMMANDS = {
     "convert": "write a log as a rosbag2",
 }
 # The matrices are small: a pool of threads only spins, and competes with the adaptation worker.
+_COLLECT_EVERY = 20_000  # objects. At the usual 700, a tenth of the start goes on searching libraries for garbage
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -42,6 +44,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     for name in _THREAD_POOLS:
         os.environ.setdefault(name, "1")
+    gc.set_threshold(_COLLECT_EVERY)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # file names need not suit the terminal
     previous = signal.signal(signal.SIGTERM, _terminate)

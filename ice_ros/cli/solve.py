@@ -33,21 +33,23 @@ def run(arguments: argparse.Namespace) -> int:
         [arguments.output, arguments.report], [*options.input_paths(arguments), arguments.config, arguments.truth]
     )
 
-    from ice_ros.cli import results
     from ice_ros.estimation.solution import Solution
-    from ice_ros.evaluation.run_summary import RunSummary
     from ice_ros.evaluation.solution_rows import solution_row
     from ice_ros.formats.files.solution import SolutionWriter
 
     inputs = options.inputs_from(arguments)
-    summary = RunSummary(settings.estimator.upper(), results.truth_for(arguments, inputs))
-    summarised = arguments.truth or arguments.report or arguments.json
+    summary = None
+    if arguments.truth or arguments.report or arguments.json:  # only then are the report's libraries loaded
+        from ice_ros.cli import results
+        from ice_ros.evaluation.run_summary import RunSummary
+
+        summary = RunSummary(settings.estimator.upper(), results.truth_for(arguments, inputs))
 
     from ice_ros.cli.localizing import NoPositionError, localize  # the solver loads only once the inputs are known good
 
     def take(solution: Solution) -> None:
         writer.write(solution_row(solution))
-        if summarised:
+        if summary:
             summary.add(solution)
 
     kind = format_named(arguments.output)
@@ -62,11 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
                 say(f"ice-ros: the finished rows are in {writer.path}")
             raise
     say(f"{arguments.output}: {outcome}")
-    summary.finish()
-    results.present(
-        arguments,
-        [summary],
-        f"Track of {inputs.legs[0].log.name.rpartition('/')[2]}",
-        results.describe_run(arguments, settings),
-    )
+    if summary:
+        summary.finish()
+        title = f"Track of {inputs.legs[0].log.name.rpartition('/')[2]}"
+        results.present(arguments, [summary], title, results.describe_run(arguments, settings))
     return 0

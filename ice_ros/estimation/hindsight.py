@@ -11,6 +11,7 @@ from ice_ros.arrays import Floats
 from ice_ros.estimation.describing import state_fields
 from ice_ros.estimation.graph.chain import Chain, Link
 from ice_ros.estimation.graph.linear import SolverError
+from ice_ros.estimation.graph.rows import Judged
 from ice_ros.estimation.graph.state import State
 from ice_ros.estimation.sensors.sensor import Report
 from ice_ros.estimation.sensors.vehicle.heading import heading_fields
@@ -46,7 +47,7 @@ class Hindsight:
         if not len(prediction.last.mean):
             yield from self.finish()
         if first.noise.means.shape[1] == self._model.mixture.dimension:
-            first = replace(first, rows=replace(first.rows, model=self._model))
+            first = Judged(first.rows._replace(model=self._model), first.residuals, first.variances, first.noise)
         predicted = State(prediction.place, prediction.blocks, prediction.mean, prediction.covariance)
         link = replace(link, judged=[first, *others])
         self._past.append(_Past(solution, link, predicted, update.state.covariance_of("position").copy(), report))

@@ -17,7 +17,8 @@ from ice_ros.estimation.reasons import missing_orbits, no_first_fix
 from ice_ros.estimation.sensors.base.station import BaseStation
 from ice_ros.estimation.sensors.receiver_fix import position_of
 from ice_ros.estimation.sensors.roster import sensors_for
-from ice_ros.estimation.sensors.satellites.signals import Signals, no_signals, usable_signals
+from ice_ros.estimation.sensors.satellites.selection import no_signals, usable_signals
+from ice_ros.estimation.sensors.satellites.signals import Signals
 from ice_ros.estimation.sensors.satellites.snapshot import first_position
 from ice_ros.estimation.sensors.sensor import Moment
 from ice_ros.estimation.sensors.vehicle.carrying import carried

@@ -2,8 +2,6 @@
 
 from collections import Counter
 
-import numpy as np
-
 from ice_ros.estimation.sensors.sensor import Report
 from ice_ros.estimation.solution import REJECTED, Health
 from ice_ros.ice.worker import AdaptationWorker
@@ -25,7 +23,7 @@ class Tally:
     def note_epoch(self, report: Report) -> None:
         component = report.fields["residuals"].component
         if len(component):
-            share = int(np.count_nonzero(component == REJECTED)) / len(component)
+            share = component.tolist().count(REJECTED) / len(component)
             self._outlier_share += (share - self._outlier_share) * min(1.0, len(component) / _RECENT_RESIDUALS)
         self.counts["slips"] += report.slips
         self._faults = tuple(report.faults)

@@ -1,7 +1,6 @@
 """One unbroken estimate, from a first position until it is lost: the paper's Fig. 1."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from ice_ros.arrays import Floats
 from ice_ros.estimation.describing import state_fields
@@ -15,8 +14,7 @@ from ice_ros.estimation.solution import Status
 _MAX_SIGMA_M = 10_000.0
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Step:
+class Step(NamedTuple):
     """One epoch's result."""
 
     link: Link
@@ -49,7 +47,7 @@ class Track:
         return "position" in self.graph.state
 
     def has_run_out(self, max_coast_s: float) -> bool:
-        return self._unmeasured_s > max_coast_s or self.graph.state.covariance_of("position")[0, 0] > _MAX_SIGMA_M**2
+        return self._unmeasured_s > max_coast_s or self.graph.state.variance("position") > _MAX_SIGMA_M**2
 
     def update(self, moment: Moment) -> Step:
         prediction = self._predict(moment)

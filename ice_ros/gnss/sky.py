@@ -5,7 +5,7 @@ instead fitted with a polynomial over a few minutes, which is exact to well unde
 """
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ice_ros.arrays import Bools, Floats, Ints
 from ice_ros.gnss.ephemeris import Ephemeris, GlonassEphemeris, NavigationRecord
 from ice_ros.gnss.navigation import NavigationStore
 from ice_ros.gnss.orbits import group_delay_s, satellite_state
+from ice_ros.gnss.polynomials import at_transmission, uncovered
 from ice_ros.gnss.signals import SPEED_OF_LIGHT_MPS, System, carrier_frequency_hz, system_of
 from ice_ros.gnss.time import GpsTime
 
@@ -28,8 +29,7 @@ _BANDS = "12345678"
 _MODERN_BANDS = "15"  # whose delays CNAV and B-CNAV give
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class SatelliteStates:
+class SatelliteStates(NamedTuple):
     """One row for each signal, in the ECEF frame of the instant of transmission."""
 
     position_m: Floats
@@ -63,10 +63,8 @@ class Sky:
         """Which satellites are healthy and have an orbit. Call it before `states` for the same time."""
         self._origin = self._origin or GpsTime(time.week, 0.0)
         now_s = time - self._origin
-        stale = (now_s < self._from_s[satellite]) | (now_s > self._until_s[satellite])
-        if stale.any():
-            for number in set(satellite[stale].tolist()):
-                self._refit(number, time, now_s)
+        for number in uncovered(satellite, self._from_s, self._until_s, now_s):
+            self._refit(number, time, now_s)
         return self._usable[satellite]
 
     def frequency_hz(self, satellite: Ints, band: Ints) -> Floats:
@@ -74,10 +72,8 @@ class Sky:
 
     def states(self, time: GpsTime, satellite: Ints, band: Ints, pseudorange_m: Floats) -> SatelliteStates:
         assert self._origin is not None
-        coefficients = self._coefficients[satellite]
-        centre_s = self._from_s[satellite] + (_HALF_SPAN_S - _LEAD_S)
-        sent_s = ((time - self._origin) - centre_s) - (pseudorange_m + coefficients[:, 0, 3]) / SPEED_OF_LIGHT_MPS
-        values = (np.vander(sent_s / _HALF_SPAN_S, len(_POWERS), increasing=True)[:, None] @ coefficients)[:, 0]
+        received_s = (time - self._origin) - (_HALF_SPAN_S - _LEAD_S)
+        values = at_transmission(self._coefficients, self._from_s, received_s, _HALF_SPAN_S, satellite, pseudorange_m)
         clock_m = values[:, 3] - self._group_delay_m[satellite, band]
         return SatelliteStates(values[:, :3], values[:, 4:7], clock_m, values[:, 7], self._issue[satellite])
 

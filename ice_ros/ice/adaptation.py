@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ice_ros.arrays import Floats, Ints
+from ice_ros.ice import helper
 from ice_ros.ice.choice import UNOBSERVED_VARIANCE, log_scores, responsibilities
-from ice_ros.ice.clustering import cluster
 from ice_ros.ice.merging import Cluster, Component, capped, components_of, merge, mixture_of
 from ice_ros.ice.mixture import Mixture
 
@@ -52,15 +52,22 @@ def adapt(mixture: Mixture, prior: Mixture, batch: Batch, settings: AdaptationSe
     components = [old.pooled_with(share) for old, share in zip(components, shares, strict=True)]
     if len(batch.outliers):
         floor = prior.variances[0] * settings.cluster_floor
-        samples = _completed(batch.outliers, mixture)
-        clusters = cluster(samples, _MAX_CLUSTERS, floor, full_covariances=settings.full_covariances)
-        clusters = [_centred(one, list(settings.symmetric_dimensions)) for one in clusters]
-        components = merge(components, clusters, settings.significance)
+        components = helper.call(_with_clusters, components, _completed(batch.outliers, mixture), floor, settings)
     components = components[: len(prior)] + [c for c in components[len(prior) :] if c.count >= 1]
     components = capped(components, settings.max_components, len(prior))
     if not settings.full_covariances:
         components = [Component(c.count, c.mean, np.diag(c.covariance.diagonal())) for c in components]
     return mixture_of(components)
+
+
+def _with_clusters(
+    components: list[Component], samples: Floats, floor: Floats, settings: AdaptationSettings
+) -> list[Component]:
+    from ice_ros.ice.clustering import cluster  # only the process that clusters pays for scikit-learn
+
+    clusters = cluster(samples, _MAX_CLUSTERS, floor, full_covariances=settings.full_covariances)
+    clusters = [_centred(one, list(settings.symmetric_dimensions)) for one in clusters]
+    return merge(components, clusters, settings.significance)
 
 
 def _centred(found: Cluster, dimensions: list[int]) -> Cluster:

@@ -1,22 +1,29 @@
-"""Variational Dirichlet-process clustering of outliers."""
+"""Variational Dirichlet-process clustering of outliers, by scikit-learn."""
 
 import itertools
 import math
+import warnings
 
 import numpy as np
+from sklearn.mixture import BayesianGaussianMixture
 
-from ice_ros.arrays import Floats
+from ice_ros.arrays import Floats, Ints
 from ice_ros.ice.merging import Cluster, Component, pooling_loss
-from ice_ros.ice.partition import partition
 
 _MIN_SAMPLES_PER_DIMENSION = 4
+_MAX_ITERATIONS = 100
+_TOLERANCE_PER_SAMPLE = 1e-4
+_PRIOR_SPREAD = 0.1  # a cluster's variance, as a share of all the samples'
+
+# An unfinished fit still partitions the samples. A worker thread cannot filter warnings for itself alone.
+warnings.filterwarnings("ignore", "Best performing initialization did not converge", module="sklearn.mixture")
 
 
 def cluster(samples: Floats, max_clusters: int, floor: Floats, *, full_covariances: bool = True) -> list[Cluster]:
     """Clusters of (n, d) complete samples. `floor`, a variance for each dimension, keeps each from collapsing."""
     least = _MIN_SAMPLES_PER_DIMENSION * samples.shape[1]
     most = max(1, min(max_clusters, len(np.unique(samples, axis=0)) // least))
-    labels = partition(samples / np.sqrt(samples.var(axis=0) + floor), most, full_covariances)
+    labels = _partition(samples / np.sqrt(samples.var(axis=0) + floor), most, full_covariances)
     clusters = []
     for label in np.unique(labels):
         members = samples[labels == label]
@@ -25,6 +32,24 @@ def cluster(samples: Floats, max_clusters: int, floor: Floats, *, full_covarianc
             covariance = spread + np.diag(floor)
             clusters.append(Cluster(Component(len(members), members.mean(axis=0), covariance), members))
     return _rejoined(clusters)
+
+
+def _partition(samples: Floats, max_clusters: int, full_covariances: bool) -> Ints:
+    """A label for each of the samples, which have about unit variance."""
+    count, dimension = samples.shape
+    model = BayesianGaussianMixture(
+        n_components=max_clusters,
+        weight_concentration_prior_type="dirichlet_process",
+        covariance_type="full" if full_covariances else "diag",
+        covariance_prior=(np.eye(dimension) if full_covariances else np.ones(dimension)) * _PRIOR_SPREAD,
+        mean_precision_prior=0.01,
+        init_params="k-means++",
+        max_iter=_MAX_ITERATIONS,
+        tol=_TOLERANCE_PER_SAMPLE * count,
+        random_state=0,
+    )
+    labels: Ints = model.fit_predict(samples)
+    return labels
 
 
 def _rejoined(clusters: list[Cluster]) -> list[Cluster]:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ice_ros.arrays import Floats
-from ice_ros.ice.equivalence import is_equivalent
 from ice_ros.ice.mixture import Mixture
 
 
@@ -47,6 +46,8 @@ def mixture_of(components: list[Component]) -> Mixture:
 
 def merge(components: list[Component], clusters: list[Cluster], significance: float) -> list[Component]:
     """Pool each cluster with the first component that passes both tests, or else add it."""
+    from ice_ros.ice.equivalence import is_equivalent  # only the process that clusters pays for SciPy
+
     merged = list(components)
     for cluster in clusters:
         for index, known in enumerate(components):

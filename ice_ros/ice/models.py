@@ -1,5 +1,6 @@
 """The noise models: ICE and the paper's three baselines, behind one interface."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self, TypeAlias
@@ -8,15 +9,14 @@ import numpy as np
 
 from ice_ros.arrays import Bools, Floats, Ints
 from ice_ros.ice.adaptation import AdaptationSettings
-from ice_ros.ice.choice import choose, log_scores, responsibilities
+from ice_ros.ice.choice import choose, log_scores, mixed_costs, responsibilities
 from ice_ros.ice.mixture import Mixture
+from ice_ros.ice.sorting import outlying
 from ice_ros.ice.worker import AdaptationWorker
 
 # From residuals and their added variances to each one's cost, its weight, and the cost's slope.
 Kernel: TypeAlias = Callable[[Floats, Floats], tuple[Floats, Floats, Floats]]
 
-_OUTLIER_DENSITY = 2e-4  # bounds the cost of a residual that no component explains
-_WIDEST_VARIANCE = 400.0  # blurred beyond this, the components would all sink under that bound
 _DOUBT = 0.02  # the other dimensions never rule a component out altogether
 
 
@@ -77,7 +77,8 @@ class NoiseModel:
     def _noise(self, component: Ints, accepted: Bools) -> Noise:
         mixture = self.mixture
         correlated = None if mixture.is_diagonal else mixture.covariances[component]
-        return Noise(component, accepted, mixture.means[component], mixture.variances[component], correlated)
+        means, variances = mixture.means.take(component, axis=0), mixture.variances.take(component, axis=0)
+        return Noise(component, accepted, means, variances, correlated)
 
 
 class DynamicCovarianceScaling(NoiseModel):
@@ -131,20 +132,8 @@ class MaxMixture(NoiseModel):
     def kernel(self, residuals: Floats, variances: Floats) -> Kernel:
         mixture, others = self.mixture, residuals.copy()
         others[:, 0] = np.nan
-        odds = (responsibilities(log_scores(mixture, others, variances)) + _DOUBT * mixture.weights).T.copy()
-
-        def mixed(first: Floats, added: Floats) -> tuple[Floats, Floats, Floats]:
-            errors, precisions = first - mixture.means[:, :1], 1 / (mixture.variances[:, :1] + added)
-            slopes = errors * precisions
-            densities = odds * np.sqrt(precisions) * np.exp(np.maximum(-0.5 * errors * slopes, -40.0))
-            total = densities.sum(axis=0) + _OUTLIER_DENSITY / np.sqrt(1 + added / _WIDEST_VARIANCE)
-            return (
-                -np.log(total),
-                (densities * precisions).sum(axis=0) / total,
-                (densities * slopes).sum(axis=0) / total,
-            )
-
-        return mixed
+        odds = responsibilities(log_scores(mixture, others, variances)) + _DOUBT * mixture.weights
+        return functools.partial(mixed_costs, mixture, odds)
 
 
 class IncrementalCovarianceEstimation(MaxMixture):
@@ -169,7 +158,7 @@ class IncrementalCovarianceEstimation(MaxMixture):
         self.worker = AdaptationWorker(prior, settings or AdaptationSettings(), delay_epochs)
 
     def learn(self, residuals: Floats, noise: Noise, variances: Floats | None = None) -> None:
-        is_outlier = ~np.logical_and.reduce(noise.accepted | np.isnan(residuals), axis=1)
+        is_outlier = outlying(np.asarray(residuals, float), noise.accepted)
         variances = np.zeros_like(residuals) if variances is None else variances
         self.worker.collect(residuals, variances, noise.component, is_outlier)
         self.mixture = self.worker.poll(self.mixture)

@@ -8,6 +8,7 @@ import numpy as np
 from ice_ros.arrays import Bools, Floats, Ints
 from ice_ros.ice.adaptation import AdaptationSettings, Batch, adapt
 from ice_ros.ice.mixture import Mixture
+from ice_ros.ice.sorting import sorted_out
 
 _BUFFER_FACTOR = 4  # while a fit runs, a buffer may grow to this many times its threshold
 
@@ -43,6 +44,7 @@ class AdaptationWorker:
         self.last_failure = ""
         self._prior = prior
         self._settings = settings
+        self._blunder = np.full(prior.dimension, settings.blunder, float)
         self._delay_epochs = delay_epochs
         self._executor = ThreadPoolExecutor(1, thread_name_prefix="ice-adaptation")
         self._fit: Future[Mixture] | None = None
@@ -60,15 +62,11 @@ class AdaptationWorker:
         return self._fit is not None and not self._fit.done()
 
     def collect(self, residuals: Floats, variances: Floats, component: Ints, is_outlier: Bools) -> None:
-        is_inlier = ~is_outlier
-        if is_outlier.any():
-            outliers = residuals[is_outlier]
-            self._outliers.add(outliers[~(abs(outliers) > self._settings.blunder).any(axis=1)])
-        counts = np.bincount(component[is_inlier], minlength=len(self._inlier_counts))
-        counts[: len(self._inlier_counts)] += self._inlier_counts
-        self._inlier_counts = counts
+        rows = np.asarray(residuals, float), np.asarray(variances, float), np.asarray(component, np.intp)
+        outliers, inliers, self._inlier_counts = sorted_out(*rows, is_outlier, self._blunder, self._inlier_counts)
+        self._outliers.add(outliers)
         if self._settings.refine_after:
-            self._inliers.add(np.concatenate([residuals, variances], axis=1)[is_inlier])
+            self._inliers.add(inliers)
 
     def poll(self, mixture: Mixture) -> Mixture:
         """Start a fit if one is due, and return the mixture that is now in force."""

@@ -20,7 +20,7 @@ from ice_ros.estimation.solution import Mode, Solution, Status
 from ice_ros.formats.inputs import read_navigation
 from ice_ros.gnss.epoch import Epoch, ReceiverFix
 from ice_ros.gnss.time import GpsTime
-from ice_ros.ice.partition import in_a_helper_process
+from ice_ros.ice.helper import in_a_helper_process
 from ice_ros.node import messages
 from ice_ros.node.backlog import Waiting
 from ice_ros.node.diagnostics import Diagnostics, Level, Part, TopicState, gone_stale

@@ -157,7 +157,7 @@ FAILING_NODE = """
 import itertools, sys
 from ice_ros.estimation.graph.chain import Chain, SolverError
 from ice_ros.formats.receivers.stream import StreamDecoder
-from ice_ros.ice import adaptation
+from ice_ros.ice import helper
 from ice_ros.node.main import main
 
 def fail(owner, name, error, when):
@@ -169,7 +169,7 @@ def fail(owner, name, error, when):
     setattr(owner, name, sometimes)
 
 fail(Chain, "extend", SolverError("indeterminate system"), lambda call: call in (30, 60, 61))
-fail(adaptation, "cluster", ValueError("ill-defined covariance"), lambda call: True)
+fail(helper, "call", ValueError("ill-defined covariance"), lambda call: True)
 fail(StreamDecoder, "feed", KeyError("a bug"), lambda call: call in (90, 91, 92))
 sys.exit(main())
 """

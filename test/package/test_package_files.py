@@ -1,8 +1,10 @@
 """Every parameter, topic and file that the launch files, the configs and the RViz file name exists."""
 
 import graphlib
+import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from argparse import ArgumentParser
@@ -70,10 +72,30 @@ def test_the_manifest_is_valid():
     assert (package.name, package.get_build_type()) == ("ice_ros", "ament_python")
 
 
-def test_imports_keep_to_the_layers():
-    linter = Path(sys.executable).with_name("lint-imports")
-    done = subprocess.run([linter, "--no-cache"], cwd=ROOT, capture_output=True, text=True)
+def test_imports_keep_to_the_layers(tmp_path):
+    """The linter reads only Python, so each compiled module stands in as its imports."""
+    shutil.copytree(ROOT / "ice_ros", tmp_path / "ice_ros", ignore=shutil.ignore_patterns("*.so", "__pycache__"))
+    for source in tmp_path.rglob("*.pyx"):
+        imports = re.findall(r"(?m)^(?:from \S+ import (?:\([^)]*\)|.*)|import .*)", source.read_text())
+        source.with_suffix(".py").write_text("\n".join(imports))
+    command = [Path(sys.executable).with_name("lint-imports"), "--no-cache", "--config", ROOT / "pyproject.toml"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_each_compiled_module_matches_its_stub(tmp_path):
+    modules = [".".join(file.relative_to(ROOT).with_suffix("").parts) for file in (ROOT / "ice_ros").rglob("*.pyx")]
+    assert modules
+    command = [sys.executable, "-m", "mypy.stubtest", "--ignore-missing-stub", "--ignore-disjoint-bases", *modules]
+    command += ["--mypy-config-file", ROOT / "pyproject.toml"]
+    done = subprocess.run(command, cwd=tmp_path, env={**os.environ, "MYPYPATH": ROOT}, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_copy_that_was_never_compiled_says_so(tmp_path):
+    shutil.copytree(ROOT / "ice_ros", tmp_path / "ice_ros", ignore=shutil.ignore_patterns("*.so", "__pycache__"))
+    done = subprocess.run([sys.executable, "-S", "-c", "import ice_ros"], cwd=tmp_path, capture_output=True, text=True)
+    assert "is not compiled" in done.stderr
 
 
 def test_the_wire_types_have_the_published_hashes(graph):

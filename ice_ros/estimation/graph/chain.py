@@ -1,23 +1,22 @@
 """iSAM2 over one vector for each epoch.
 
 Each variable is a small correction to that epoch's predicted state. A range is linear to micrometres over such a
-correction, so factors are built once, in NumPy, and no Python runs inside the solver.
+correction, so factors are built once, and no Python runs inside the solver.
 """
 
-import contextlib
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import gtsam
 import numpy as np
-from scipy.linalg import lapack
 
 from ice_ros.arrays import Floats
-from ice_ros.estimation.graph.linear import SolverError, whitener_of
-from ice_ros.estimation.graph.rows import Judged, judge_again
+from ice_ros.estimation.graph.fitting import step_information
+from ice_ros.estimation.graph.linear import SolverError, covariance_from, is_sound, product, whitener_of
+from ice_ros.estimation.graph.rows import Judged, judge_again, stacked
 
 
 @dataclass(eq=False, slots=True)
@@ -55,9 +54,8 @@ class Chain:
         for link in links:
             size = len(link.noise)
             if self.links:
-                last, whitener = self.links[-1].key, whitener_of(link.noise)
-                link.key, back = last + 1, -whitener @ link.transition
-                motion = gtsam.JacobianFactor(last, back, link.key, whitener, back @ link.origin, _unit_noise(size))
+                link.key = self.links[-1].key + 1
+                motion = _motion_factor(link, for_qr=self.uses_qr)
             else:
                 link.key = 0
                 motion = gtsam.JacobianFactor(0, whitener_of(prior), np.zeros(size), _unit_noise(size))
@@ -83,15 +81,14 @@ class Chain:
 
     def marginal(self, link: Link) -> tuple[Floats, Floats]:
         """An epoch's correction and covariance."""
-        with _solving():
+        with _Solving():
             correction: Floats = self._isam.calculateEstimateVector(link.key)
             if self.uses_qr:
-                covariance = np.asarray(self._isam.marginalCovariance(link.key))
+                covariance: Floats = np.asarray(self._isam.marginalCovariance(link.key))
             else:  # marginalFactor takes half the time, but always factorises by Cholesky
                 marginal = self._isam.marginalFactor(link.key)  # held, since R is a view into it
-                root = lapack.dtrtri(marginal.R())[0]
-                covariance = root @ root.T
-        if not (np.isfinite(correction.sum() + covariance.sum()) and covariance.diagonal().min() > 0):
+                covariance = covariance_from(marginal.R())
+        if not is_sound(correction, covariance):
             raise SolverError("the solution is not finite")
         return correction, covariance
 
@@ -100,7 +97,7 @@ class Chain:
         while len(self.links) > epochs:
             leaves = gtsam.KeyList()
             leaves.push_back(self.links.popleft().key)
-            with _solving():
+            with _Solving():
                 self._isam.marginalizeLeaves(leaves)
 
     def _update(self, graph: Any, values: Any, removed: list[int], first_key: int) -> list[int]:
@@ -108,16 +105,19 @@ class Chain:
         order, oldest = gtsam.KeyGroupMap(), max(self.links[0].key, first_key - 2)
         for key in range(oldest, self.links[-1].key + 1):
             order.insert2(key, key - oldest)
-        with _solving():
+        with _Solving():
             return list(self._isam.update(graph, values, removed, order).getNewFactorsIndices())
 
 
-@contextlib.contextmanager
-def _solving() -> Iterator[None]:
-    try:
-        yield
-    except (RuntimeError, ValueError, IndexError) as error:
-        raise SolverError(" ".join(str(error).split())[:120]) from error
+class _Solving:
+    """Turns GTSAM's exceptions into ours."""
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if error and isinstance(error, RuntimeError | ValueError | IndexError):
+            raise SolverError(" ".join(str(error).split())[:120]) from error
 
 
 @cache
@@ -125,8 +125,18 @@ def _unit_noise(rows: int) -> Any:
     return gtsam.noiseModel.Unit.Create(rows)
 
 
+def _motion_factor(link: Link, *, for_qr: bool) -> Any:
+    """For Cholesky, GTSAM would multiply its rows out twice, zeros and all."""
+    if not for_qr:
+        return gtsam.HessianFactor(link.key - 1, link.key, *step_information(link.transition, link.noise, link.origin))
+    whitener = whitener_of(link.noise)
+    back = product(-whitener, link.transition)
+    return gtsam.JacobianFactor(link.key - 1, back, link.key, whitener, back @ link.origin, _unit_noise(len(back)))
+
+
 def _measurement_factor(link: Link) -> Any:
-    """It ends in an empty row, so that an epoch with nothing measured still has a factor to be replaced."""
-    design = np.concatenate([*(judged.whitened[0] for judged in link.judged), np.zeros((1, len(link.noise)))])
-    targets = np.concatenate([*(judged.whitened[1] for judged in link.judged), (0.0,)])
+    """An epoch with nothing measured gets an empty row, so that it still has a factor to be replaced."""
+    design, targets = stacked(link.judged)
+    if not len(targets):
+        design, targets = np.zeros((1, len(link.noise))), np.zeros(1)
     return gtsam.LinearContainerFactor(gtsam.JacobianFactor(link.key, design, targets, _unit_noise(len(targets))))

@@ -1,13 +1,12 @@
 """The running graph: a chain of the last few epochs, rebuilt from the last good state whenever it fails."""
 
-import math
-
 import numpy as np
 
 from ice_ros.arrays import Floats
 from ice_ros.estimation.graph.chain import Chain, Link
+from ice_ros.estimation.graph.fitting import stiffness_of
 from ice_ros.estimation.graph.linear import SolverError
-from ice_ros.estimation.graph.rows import Judged
+from ice_ros.estimation.graph.rows import Judged, stacked
 from ice_ros.estimation.graph.state import Prediction, State
 
 # Cholesky is four times as fast as QR, but GTSAM refuses it when a state is known 4,096 times better given the others
@@ -28,8 +27,13 @@ class Graph:
     def update(self, prediction: Prediction, judged: list[Judged]) -> State:
         """SolverError if rebuilding fails too."""
         jump = self.state.jump
-        link = Link(prediction.transition, prediction.noise, self._correction + (0 if jump is None else jump), judged)
-        stiffness, self.failure, solved = _stiffness(prediction, judged), "", None
+        link = Link(
+            prediction.transition,
+            prediction.noise,
+            self._correction if jump is None else self._correction + jump,
+            judged,
+        )
+        stiffness, self.failure, solved = stiffness_of(prediction, stacked(judged)[0]), "", None
         if self.chain.links and jump is None and (stiffness > _SUPPLE if self.chain.uses_qr else stiffness < _STIFF):
             try:
                 solved = self._advance(link, prediction)
@@ -49,10 +53,3 @@ class Graph:
         if len(chain.links) > 1:
             chain.choose_again([chain.marginal(past) for past in chain.links if past is not link])
         return chain.marginal(link)
-
-
-def _stiffness(prediction: Prediction, judged: list[Judged]) -> float:
-    information = 1 / prediction.noise.diagonal()
-    for design, _ in (one.whitened for one in judged):
-        information += np.einsum("ij,ij->j", design, design)
-    return math.sqrt((information * prediction.covariance.diagonal()).max())

@@ -4,7 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from ice_ros.arrays import Floats, Ints
+from ice_ros.arrays import Floats
+from ice_ros.estimation.integrity.pseudoranges import moved_along, tabled
 from ice_ros.estimation.integrity.shift import CodeRows
 
 _MIN_NOVELTY = 0.5  # epochs that add less are not kept
@@ -35,10 +36,8 @@ class History:
         last_rows = len(self._blocks[-1]) if self._blocks and thin else 0
         if not len(rows.group) or self._novelty < max(_MIN_NOVELTY, _SPAN * last_rows / self._limit):
             return False
-        unmoved_m = rows.residual_m + self._moved_along(rows.direction_enu, rows.group)
-        epoch = np.full((len(unmoved_m), 3), (min(self._novelty, 1.0), self._drift_m2, self._now_s))
-        columns = [epoch, unmoved_m, rows.sigma_m, rows.group, rows.direction_enu, rows.residuals, rows.variances]
-        self._blocks.append(np.column_stack(columns)[: self._limit])
+        epoch = (min(self._novelty, 1.0), self._drift_m2, self._now_s)
+        self._blocks.append(tabled(rows, self.moved_m, epoch)[: self._limit])
         self.rows, self._novelty = self.rows + len(self._blocks[-1]), 0.0
         while self.rows > self._limit:
             self.rows -= len(self._blocks.popleft())
@@ -49,11 +48,7 @@ class History:
         table = np.concatenate(self._blocks)
         novelty, drift_m2, time_s, unmoved_m, sigma_m, group = table[:, :6].T.copy()
         group, direction_enu, drift_m2 = group.astype(int), table[:, 6:9], self._drift_m2 - drift_m2
-        residuals, variances = np.hsplit(table[:, 9:], 2)
-        residual_m = unmoved_m - self._moved_along(direction_enu, group)
+        residuals, variances = table[:, 9:].reshape(len(table), 2, -1).swapaxes(0, 1)
+        residual_m = unmoved_m - moved_along(self.moved_m, direction_enu, group)
         weights = novelty / (1 + drift_m2 / _DRIFT_LIMIT_M**2) * np.exp((time_s - self._now_s) / _MEMORY_S)
         return CodeRows(residual_m, sigma_m, direction_enu, group, residuals, variances), weights, drift_m2
-
-    def _moved_along(self, direction_enu: Floats, group: Ints) -> Floats:
-        along_m: Floats = self.moved_m[3] + self.moved_m[4 + group] - direction_enu @ self.moved_m[:3]
-        return along_m

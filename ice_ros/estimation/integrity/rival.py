@@ -11,11 +11,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ice_ros.arrays import Floats, Ints
+from ice_ros.arrays import Ints
 from ice_ros.estimation.integrity.history import History
+from ice_ros.estimation.integrity.pseudoranges import misfits
 from ice_ros.estimation.integrity.shift import CodeRows, GroupPriors, Shift, best_shift
 from ice_ros.ice.mixture import Mixture
 from ice_ros.ice.models import MaxMixture, NoiseModel
+from ice_ros.summaries import distinct
 
 Priors: TypeAlias = Callable[[], GroupPriors]
 
@@ -45,7 +47,7 @@ class Rival:
         self.history = History(signals, groups)
         self._ahead_for_s = self._settled_s = self._waited_s = 0.0
         self._has_news = False
-        self._offset_m: Floats = np.zeros(3)
+        self._apart_m = 0.0
 
     @property
     def is_ahead(self) -> bool:
@@ -56,10 +58,10 @@ class Rival:
         return self._ahead_for_s > _PATIENCE_S
 
     @property
-    def doubt_m2(self) -> Floats:
+    def doubt_m2(self) -> float:
         """Spans both places, more fully the longer the rival has led. One odd epoch counts for nothing."""
         share = min(max(self._ahead_for_s - 1, 0) / (_PATIENCE_S - 1), 1.0)
-        return share * float(self._offset_m @ self._offset_m) * np.eye(3)
+        return share * self._apart_m**2
 
     def start_again(self) -> None:
         """After an outage, when nothing ties the old rows to the present."""
@@ -67,23 +69,19 @@ class Rival:
         self._has_news, self._settled_s, self._waited_s = False, 0.0, _CHECK_S
 
     def try_latest(self, rows: CodeRows, satellite: Ints, biases: Priors, interval_s: float) -> None:
-        bands = np.bincount(satellite)
-        if (satellites := int(np.count_nonzero(bands))) < _SATELLITES_TO_PLACE:
+        if (satellites := distinct(satellite)) < _SATELLITES_TO_PLACE:
             return
-        limit_m, count, shift = _MISFIT_SIGMAS * np.hypot(rows.sigma_m, _JUDGE_SLOW_ERROR_M), len(satellite), None
-        if (
-            np.count_nonzero(abs(rows.residual_m) > limit_m) > _MISFIT_SHARE * count
-            or np.count_nonzero(rows.residual_m < -limit_m / 2) > _EARLY_SHARE * count
-        ):
+        (off, early), count, shift = misfits(rows, _MISFIT_SIGMAS, _JUDGE_SLOW_ERROR_M), len(satellite), None
+        if off > _MISFIT_SHARE * count or early > _EARLY_SHARE * count:
             alone = CodeRows(rows.residual_m, rows.sigma_m, rows.direction_enu, rows.group, *np.zeros((2, count, 1)))
             widest_m = max(float(abs(rows.residual_m).max()), _BLURS_M[0])
             blurs_m = tuple(widest_m * _SHARPENING ** np.arange(math.log(1 / widest_m, _SHARPENING) + 1))
             slow_m2 = np.full(count, _JUDGE_SLOW_ERROR_M**2)
-            shift = best_shift(_JUDGE, alone, 1 / bands[satellite], slow_m2, biases(), blurs_m)
+            shift = best_shift(_JUDGE, alone, 1 / np.bincount(satellite)[satellite], slow_m2, biases(), blurs_m)
         step_s = min(interval_s, 2.0)
         margin = _MARGIN * min(1.0, _SATELLITES_TO_SLIDE / satellites)  # many cannot agree elsewhere by chance
         if shift and shift.gain > max(margin, _CLEARLY * shift.cost) and not self._only_rises(shift):
-            self._ahead_for_s, self._offset_m = self._ahead_for_s + step_s, shift.offsets_m[:3]
+            self._ahead_for_s, self._apart_m = self._ahead_for_s + step_s, math.hypot(*shift.offsets_m[:3])
         else:
             self._ahead_for_s = max(0.0, self._ahead_for_s - step_s)
 

@@ -1,26 +1,25 @@
 """The place that some pseudoranges prefer, with every component chosen anew."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ice_ros.arrays import Bools, Floats, Ints
+from ice_ros.estimation.integrity.pseudoranges import descent
 from ice_ros.ice.models import NoiseModel
 
 _REACHES = np.array([3.3, 3.3, 3.3, 33.0])  # how far east, north, up and the clock may move, in first blurs
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class GroupPriors:
+class GroupPriors(NamedTuple):
     """By group: how far each bias would have to move to be as expected, and the variance of that expectation."""
 
     offset_m: Floats
     variance: Floats
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class CodeRows:
+class CodeRows(NamedTuple):
     """Pseudoranges against the current estimate."""
 
     residual_m: Floats
@@ -31,8 +30,7 @@ class CodeRows:
     variances: Floats
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Shift:
+class Shift(NamedTuple):
     """A better place: offsets to east, north, up, the clock, and the biases of `groups`."""
 
     groups: Ints
@@ -66,8 +64,8 @@ def best_shift(
     offsets_m = np.zeros(len(prior))
     for blur_m in blurs_m:
         _, precisions, slopes = kernel(errors - scaled @ offsets_m, (added_m2 + blur_m**2) * per_m2)
-        covariance = np.linalg.inv((scaled.T * (weights * precisions)) @ scaled + np.diag(prior))
-        offsets_m = offsets_m + covariance @ ((weights * slopes) @ scaled + prior * (centre - offsets_m))
+        covariance, step_m = descent(scaled, weights, precisions, slopes, prior, centre - offsets_m)
+        offsets_m = offsets_m + step_m
         east_m, north_m, *others_m = offsets_m.tolist()
         # Once the blur is as small as that, the descent will not go much further.
         if (

@@ -20,9 +20,9 @@ _STEPS = np.linspace(0, 1, 33)[1::2]  # midpoints, for integrating the noise
 
 def singer(interval_s: float, speed_mps: float, acceleration_mps2: float) -> tuple[Floats, Floats]:
     """Transition and process noise of Singer's model, with a climb rate that fades."""
-    transition, level, vertical, floor = _singer(round(interval_s, 6))
-    vertical_share = _VERTICAL_SHARE * (1 + speed_mps / _VERTICAL_DOUBLES_AT_MPS)
-    return transition, acceleration_mps2**2 * (level + vertical_share**2 * vertical) + floor
+    transition, noises = _singer(interval_s)
+    vertical_mps2 = acceleration_mps2 * _VERTICAL_SHARE * (1 + speed_mps / _VERTICAL_DOUBLES_AT_MPS)
+    return transition, noises.dot((acceleration_mps2**2, vertical_mps2**2, 1.0))
 
 
 def random_walk(interval_s: float, _speed_mps: float, _acceleration_mps2: float) -> tuple[Floats, Floats]:
@@ -38,8 +38,8 @@ def _random_walk(interval_s: float) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=64)
-def _singer(interval_s: float) -> tuple[Floats, Floats, Floats, Floats]:
-    """The transition, the level and the vertical noise for a unit acceleration, and a floor under both."""
+def _singer(interval_s: float) -> tuple[Floats, Floats]:
+    """The transition; and along a last axis, the level and the vertical noise for a unit acceleration, and a floor."""
     transition, level, vertical = np.zeros((3, _STATES, _STATES))
     for axis, (drag, noise) in enumerate([(1e-6, level), (1e-6, level), (1 / _CLIMB_S, vertical)]):
         transition[axis::3, axis::3] = np.column_stack([[1.0, 0.0, 0.0], *_responses(np.array([interval_s]), drag)])
@@ -48,7 +48,7 @@ def _singer(interval_s: float) -> tuple[Floats, Floats, Floats, Floats]:
         noise[axis::3, axis::3] = (jerk + _BUMPS**2 * from_velocity @ from_velocity.T) * interval_s / len(_STEPS)
     # The velocities at both ends of a long interval say little about a corner turned within it.
     level[[0, 1], [0, 1]] += (_CORNER_SHARE * max(interval_s**2 - 1, 0)) ** 2
-    return transition, level, vertical, np.eye(_STATES) * _FLOOR_PER_S * interval_s
+    return transition, np.stack([level, vertical, np.eye(_STATES) * _FLOOR_PER_S * interval_s], axis=2)
 
 
 def _responses(times_s: Floats, drag: float) -> tuple[Floats, Floats]:

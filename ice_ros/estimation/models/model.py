@@ -68,7 +68,8 @@ _PAPER = Model(
     blunder=(np.inf, np.inf),
     least_variance=(0.0, 0.0),
 )
+_MODELS = {"urban": _URBAN, "paper": _PAPER}
 
 
 def model_of(settings: Settings) -> Model:
-    return {"urban": _URBAN, "paper": _PAPER}[settings.model]
+    return _MODELS[settings.model]

@@ -1,7 +1,7 @@
 """What a sensor is asked at each epoch, and what it answers."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from ice_ros.gnss.time import GpsTime
 from ice_ros.ice.models import NoiseModel
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Moment:
+class Moment(NamedTuple):
     """An epoch's input."""
 
     time: GpsTime
@@ -32,8 +31,7 @@ class Moment:
         return self.time.seconds - self.interval_s, self.time.seconds
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class Update:
+class Update(NamedTuple):
     """What the graph made of an epoch."""
 
     prediction: Prediction

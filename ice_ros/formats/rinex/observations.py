@@ -1,18 +1,15 @@
-"""RINEX 2, 3 and 4 observations, one epoch at a time.
-
-Fields are cut and converted in plain Python: for the few dozen signals of an epoch that is quicker than NumPy.
-"""
+"""RINEX 2, 3 and 4 observations, one epoch at a time."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import TypeAlias
 
 import numpy as np
 
+from ice_ros.formats.rinex.fields import FIELD_WIDTH, VALUE_WIDTH, EpochTable, SatelliteFields
 from ice_ros.formats.rinex.header import EVERY_SYSTEM, VERSION_LABEL, Header, calendar_time, starts_next_file
-from ice_ros.formats.rinex.signals import FIELD_WIDTH, VALUE_WIDTH, Layout
+from ice_ros.formats.rinex.signals import Layout
 from ice_ros.formats.text import Lines, Warn
 from ice_ros.gnss.epoch import MAX_SIGNALS_PER_EPOCH, Epoch
 from ice_ros.gnss.signals import SYSTEM_LETTERS, System, carrier_frequency_hz, satellite_id
@@ -24,12 +21,7 @@ _RINEX2_EPOCH = re.compile(rb"(?: [ \d]\d){5}[ \d]{3}\.[ \d]{7}  [0-6][ \d]{2}\d
 _LOOSE_EPOCH = re.compile(rb">\s*((?:\d+\s+){5}[\d.]+)\s+(\d)\s*(\d{1,3})(?!\S)")
 _RINEX2_LINE_WIDTH = 80
 _RINEX2_NAMES_PER_LINE = 12
-_LOSS_OF_LOCK = [byte - ord("0") if chr(byte) in "01234567" else 0 for byte in range(256)]
-_LARGEST_VALUE = 1e10  # what 14 columns with three decimals can hold
 _MAX_REMEMBERED_NAMES = 2000
-
-# A satellite's id and layout, and for each signal its name, frequency and columns.
-_Plan: TypeAlias = tuple[int, Layout, list[tuple[str, float, int, int, int, int]]]
 
 
 @dataclass(slots=True)
@@ -72,7 +64,8 @@ class ObservationReader:
         self._layouts = {
             letter.encode(): Layout(self._header, System(index), letter) for index, letter in enumerate(SYSTEM_LETTERS)
         }
-        self._plans: dict[bytes, _Plan | None] = {}
+        self._most_signals = max(len(layout.signals) for layout in self._layouts.values())
+        self._plans: dict[bytes, SatelliteFields | None] = {}
         self._lines_per_satellite = -(-len(self._header.types.get(EVERY_SYSTEM, ())) // 5) or 1
 
     def _blocks(self) -> Iterator[_Block]:
@@ -171,7 +164,7 @@ class ObservationReader:
         width = step * _RINEX2_LINE_WIDTH
         return [(names[3 * at : 3 * at + 3], padded[width * at : width * (at + 1)]) for at in range(block.count)]
 
-    def _plan(self, name: bytes) -> _Plan | None:
+    def _plan(self, name: bytes) -> SatelliteFields | None:
         """None for a system that we do not use; ValueError for what is no satellite's name."""
         letter = name[:1] if name[:1] != b" " or not self._rinex2 else b"G"
         number = int(name[1:])
@@ -182,7 +175,7 @@ class ObservationReader:
             system = System(SYSTEM_LETTERS.index(letter.decode()))
             channel = self._header.glonass_channels.get(number)
             signals = [(s[0], carrier_frequency_hz(system, s[0], channel), *s[1:]) for s in layout.signals]
-            plan = (satellite_id(system, number), layout, signals)
+            plan = SatelliteFields(satellite_id(system, number), layout.factors, signals)
         if len(self._plans) < _MAX_REMEMBERED_NAMES:
             self._plans[name] = plan
         return plan
@@ -190,47 +183,30 @@ class ObservationReader:
     def _epoch(self, block: _Block) -> Epoch:
         time = self._header.to_gps(calendar_time(block.time_text))
         plans, seen = self._plans, set()
-        satellites, signals, indicators = [], [], []
-        numbers: list[float] = []
+        table = EpochTable(min(len(block.lines) * self._most_signals, MAX_SIGNALS_PER_EPOCH))
         for name, fields in self._satellites(block):
             try:
                 plan = plans[name] if name in plans else self._plan(name)
-                if plan is None or plan[0] in seen:
-                    continue
-                satellite, layout, columns = plan
-                if 0 < len(fields.rstrip()) % FIELD_WIDTH < VALUE_WIDTH:
-                    raise ValueError("the line stops inside a number")
-                fields = fields.ljust(layout.width)
-                values = layout.values(fields)
+                if plan and plan.satellite not in seen:
+                    table.add(plan, fields)
+                    seen.add(plan.satellite)
             except ValueError:
                 self._lines.note_damage("cannot read one satellite of the epoch", block.line_number)
-                continue
-            seen.add(satellite)
-            for signal, frequency_hz, code_at, phase_at, doppler_at, cn0_at in columns:
-                code, phase, doppler = values[code_at], values[phase_at], values[doppler_at]
-                if code or phase or doppler:
-                    satellites.append(satellite)
-                    signals.append(signal)
-                    numbers += (frequency_hz, code, phase, doppler, values[cn0_at], 0.0)
-                    indicators.append(
-                        _LOSS_OF_LOCK[fields[phase_at * FIELD_WIDTH + VALUE_WIDTH]] if phase_at >= 0 else 0
-                    )
-        if len(satellites) > MAX_SIGNALS_PER_EPOCH:
+        if table.count > MAX_SIGNALS_PER_EPOCH:
             raise self._lines.error(f"an epoch has more than {MAX_SIGNALS_PER_EPOCH:,} signals: the file is damaged")
 
-        table = np.array(numbers).reshape(-1, 6).T.copy()
-        table[(table == 0) | (np.abs(table) >= _LARGEST_VALUE)] = np.nan
-        flags = np.array(indicators, dtype=np.uint8)
+        signals, columns = table.columns()
+        flags = columns[6].astype(np.uint8)
         return Epoch(
             time=time,
-            satellite=np.array(satellites, dtype=np.int64),
-            signal=np.array(signals, dtype="U2"),
-            frequency_hz=table[0],
-            pseudorange_m=table[1],
-            phase_cycles=table[2],
-            doppler_hz=table[3],
-            cn0_dbhz=table[4],
-            lock_time_s=table[5],
+            satellite=columns[0].astype(np.int64),
+            signal=signals,
+            frequency_hz=columns[1],
+            pseudorange_m=columns[2],
+            phase_cycles=columns[3],
+            doppler_hz=columns[4],
+            cn0_dbhz=columns[5],
+            lock_time_s=np.full(len(signals), np.nan),
             lost_lock=(flags & 1 | (block.flag == _POWER_FAILURE)).astype(bool),
             half_cycle_unknown=(flags & 2).astype(bool),
         )

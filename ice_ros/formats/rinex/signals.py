@@ -1,15 +1,11 @@
 """Which columns of a RINEX observation line belong to which signal."""
 
-import struct
 from typing import TypeAlias
 
 from ice_ros.formats.rinex.header import EVERY_SYSTEM, Header
 from ice_ros.gnss.signals import System, carrier_frequency_hz
 
-FIELD_WIDTH = 16  # a value of 14 columns, the loss-of-lock indicator and the signal strength
-VALUE_WIDTH = 14
 _OBSERVABLES = "CLDS"
-_BLANK = b" " * VALUE_WIDTH
 
 # RINEX 2 names only the band, and C or P for the code.
 _RINEX2_SIGNALS = {
@@ -30,10 +26,7 @@ class Layout:
     def __init__(self, header: Header, system: System, letter: str) -> None:
         key = letter if header.version >= 3 else EVERY_SYSTEM
         types = header.types.get(key, [])
-        self.width = FIELD_WIDTH * len(types)
-        self._fields = struct.Struct(f"{VALUE_WIDTH}s2x" * len(types))
-        factors = [header.scale_factors.get((key, name), header.scale_factors.get((key, ""), 1)) for name in types]
-        self._factors = factors if any(factor != 1 for factor in factors) else None
+        self.factors = [header.scale_factors.get((key, name), header.scale_factors.get((key, ""), 1)) for name in types]
 
         columns: dict[str, list[int]] = {}
         for column, name in enumerate(types):
@@ -43,15 +36,6 @@ class Layout:
                 if carrier_frequency_hz(system, signal, 0) > 0:
                     columns.setdefault(signal, [-1] * 4)[_OBSERVABLES.index(observable)] = column
         self.signals: list[Columns] = [(signal, c[0], c[1], c[2], c[3]) for signal, c in columns.items()]
-
-    def values(self, fields: bytes) -> list[float]:
-        """Every column of a line padded to `width`, then a zero for column -1. Zero means missing, as in RINEX."""
-        texts = self._fields.unpack_from(fields)
-        values = [0.0 if text == _BLANK else float(text) for text in texts] if _BLANK in texts else [*map(float, texts)]
-        if self._factors:
-            values = [value / factor for value, factor in zip(values, self._factors, strict=True)]
-        values.append(0.0)
-        return values
 
 
 def _signal(header: Header, system: System, name: str, types: list[str]) -> str:

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import null_space
 
 from ice_ros.arrays import Floats, Ints
 from ice_ros.estimation.graph.linear import whitener_of
@@ -52,8 +51,14 @@ class _Known:
             return self
         same = np.equal.outer(self.arcs, arcs)
         ended = self.combinations[:, ~same.any(axis=1)]
-        free = null_space(ended.T, rcond=1e-9).T if ended.size else np.eye(len(self.cycles))
+        free = _left_null_space(ended) if ended.size else np.eye(len(self.cycles))
         return _Known(arcs, free @ self.combinations @ same, free @ self.cycles)
+
+
+def _left_null_space(matrix: Floats) -> Floats:
+    """As rows. SciPy has one, but importing that would add a third to the start of `solve`."""
+    _, singular, rows = np.linalg.svd(matrix.T)
+    return rows[np.count_nonzero(singular > 1e-9 * singular.max()) :]
 
 
 class Resolver:

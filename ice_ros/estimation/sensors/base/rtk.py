@@ -9,8 +9,7 @@ from ice_ros.estimation.graph.state import State
 from ice_ros.estimation.sensors.base.resolution import Ambiguities, Resolver
 from ice_ros.estimation.sensors.base.station import Corrected
 from ice_ros.estimation.sensors.satellites.arcs import MAX_ARCS, Arcs
-from ice_ros.estimation.sensors.satellites.geometry import Sightlines
-from ice_ros.estimation.sensors.satellites.signals import IS_GLONASS, Signals
+from ice_ros.estimation.sensors.satellites.signals import IS_GLONASS, Sightlines, Signals
 from ice_ros.estimation.sensors.sensor import Report
 from ice_ros.estimation.solution import Corrections
 

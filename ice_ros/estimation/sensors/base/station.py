@@ -13,7 +13,8 @@ import numpy as np
 
 from ice_ros.arrays import Bools, Floats, Ints, indices
 from ice_ros.estimation.graph.state import Place
-from ice_ros.estimation.sensors.satellites.geometry import Ionosphere, sightlines
+from ice_ros.estimation.sensors.satellites.geometry import sightlines
+from ice_ros.estimation.sensors.satellites.selection import measured
 from ice_ros.estimation.sensors.satellites.signals import (
     BAND_SLOTS,
     CORRECTED,
@@ -21,14 +22,13 @@ from ice_ros.estimation.sensors.satellites.signals import (
     PSEUDORANGE_M,
     TRACK_SLOTS,
     Signals,
-    measured,
-    median,
     subset,
 )
 from ice_ros.gnss.atmosphere import TYPICAL_KLOBUCHAR
 from ice_ros.gnss.base import BaseEpoch
 from ice_ros.gnss.sky import SATELLITE_SLOTS, Sky
 from ice_ros.gnss.time import GpsTime
+from ice_ros.summaries import median
 
 _KEPT_EPOCHS = 100
 _AHEAD_S = 0.05  # the two receivers' clocks differ
@@ -66,7 +66,7 @@ class BaseStation:
         self._refusal = ""  # of its latest epoch
         self._fault = ""
         self.changes = 0  # of the station or its place
-        self._sky, self._ionosphere = sky, Ionosphere()
+        self._sky = sky
         self._place: Place | None = None
         self._heard: deque[_Heard] = deque(maxlen=_KEPT_EPOCHS)
         self._arcs: dict[tuple[int, int], tuple[int, float, bool]] = {}  # number, lock time and half-cycle flag
@@ -101,7 +101,7 @@ class BaseStation:
             if not -_OLDEST_S < epoch.time - last.time < 0:
                 self._hear(epoch)
         else:
-            self.changes, self._place = self.changes + bool(last), Place.at(antenna_m)
+            self.changes, self._place = self.changes + bool(last), Place(antenna_m)
             self._heard.clear()
             self._used.clear()
             self._arcs, self._residual_m[:], self._delay_m[:] = {}, np.nan, np.nan
@@ -193,13 +193,14 @@ class BaseStation:
             matches.append((*heard.rows[track][letter], letter))
         rows, arcs, letters = np.array(matches, int).reshape(-1, 3).T
         own, like = heard.epoch.measurements, subset(vehicle, shared)
+        pseudorange_m = own.pseudorange_m[rows].astype(float)
         signals = replace(
             like,
-            pseudorange_m=own.pseudorange_m[rows],
-            phase_m=measured(own.phase_cycles[rows], MAX_PHASE_CYCLES) * like.wavelength_m,
-            states=self._sky.states(own.time, like.satellite, like.track % BAND_SLOTS, own.pseudorange_m[rows]),
+            pseudorange_m=pseudorange_m,
+            phase_m=measured(own.phase_cycles, rows, MAX_PHASE_CYCLES) * like.wavelength_m,
+            states=self._sky.states(own.time, like.satellite, like.track % BAND_SLOTS, pseudorange_m),
         )
-        track, lines = like.track, sightlines(signals, place, own.time.tow_s, self._klobuchar, self._ionosphere)
+        track, lines = like.track, sightlines(signals, place, own.time.tow_s, self._klobuchar)
         residual_m = np.array([lines.code_m, lines.phase_m])
         changes_m = residual_m - self._residual_m[:, track]
         changes_m[:, self._issue[track] != like.states.issue] = changes_m[1, self._arc[track] != arcs] = np.nan

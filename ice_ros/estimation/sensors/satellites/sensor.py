@@ -1,7 +1,7 @@
 """The receiver's raw measurements as a sensor."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,24 +17,33 @@ from ice_ros.estimation.sensors.satellites.arcs import Arcs
 from ice_ros.estimation.sensors.satellites.atmosphere import predict_atmosphere
 from ice_ros.estimation.sensors.satellites.biases import Biases
 from ice_ros.estimation.sensors.satellites.clock import ClockStep, ReceiverClock, rate_variance
-from ice_ros.estimation.sensors.satellites.geometry import Ionosphere, Sightlines, sightlines
-from ice_ros.estimation.sensors.satellites.observation import allow_for_surprise, blank_slips, jacobian_of
-from ice_ros.estimation.sensors.satellites.quality import CODE, PHASE, WEAKNESS, Quality, QualityModel
-from ice_ros.estimation.sensors.satellites.signals import GROUP_SLOTS, Signals, median, subset
+from ice_ros.estimation.sensors.satellites.geometry import sightlines
+from ice_ros.estimation.sensors.satellites.observation import linearised
+from ice_ros.estimation.sensors.satellites.quality import QualityModel
+from ice_ros.estimation.sensors.satellites.signals import (
+    CODE,
+    GROUP_SLOTS,
+    PHASE,
+    Quality,
+    Sightlines,
+    Signals,
+    subset,
+)
 from ice_ros.estimation.sensors.satellites.snapshot import MIN_SATELLITES
+from ice_ros.estimation.sensors.satellites.surprises import allow_for_surprise, blank_slips
 from ice_ros.estimation.sensors.sensor import Moment, Report, Sensor, Update
 from ice_ros.estimation.settings import Settings
 from ice_ros.estimation.solution import REJECTED, Residuals
 from ice_ros.gnss.atmosphere import TYPICAL_KLOBUCHAR
 from ice_ros.gnss.signals import SPEED_OF_LIGHT_MPS
 from ice_ros.gnss.sky import Sky
+from ice_ros.summaries import distinct, median
 
 _START_ROUNDS = 10
 _SLIP_ROUNDS = 2  # a slip of one cycle shows only in late rounds, and matters only where integers are fixed
 
 
-@dataclass(frozen=True, eq=False, slots=True)
-class View:
+class View(NamedTuple):
     """The sky at one epoch, from the predicted place."""
 
     signals: Signals
@@ -52,7 +61,6 @@ class Satellites(Sensor):
         self._sky, self._base, self._base_changes = sky, base, base.changes
         self._resolver = Resolver()
         self._clock = ReceiverClock()
-        self._ionosphere = Ionosphere()
         self._biases = Biases()
         self._arcs = Arcs()
         self._quality = QualityModel()
@@ -62,15 +70,10 @@ class Satellites(Sensor):
         signals, lines, corrected = self._look(moment, prediction)
         clock_step = self._clock.predict(moment, prediction, signals, lines)
         predict_atmosphere(prediction, interval_s)
-        self._biases.predict(moment, prediction, signals, lines, float(prediction["clock"][0]))
-        has_phase = ~np.isnan(lines.phase_m)
-        locked = self._arcs.unbroken(signals, has_phase, interval_s)
-        walk_m2 = model_of(settings).arc_walk_m2_per_s * interval_s * lines.uncorrected**2
-        self._arcs.predict(prediction, signals, locked & (not clock_step.jump_m), walk_m2)
-        speed_mps = math.hypot(*prediction["velocity"][:2])
-        quality = self._quality.rate(
-            settings, signals, lines, locked if interval_s else has_phase, interval_s, speed_mps
-        )
+        self._biases.predict(moment, prediction, signals, lines, prediction.value("clock"))
+        locked = self._arcs.predict(moment, prediction, signals, lines, has_jumped=bool(clock_step.jump_m))
+        speed_mps = math.hypot(*prediction["velocity"].tolist()[:2])
+        quality = self._quality.rate(settings, signals, lines, locked, interval_s, speed_mps)
         if corrected:
             quality.sigmas[:, PHASE] = aged(quality.sigmas[:, PHASE], corrected)
         self._view = View(signals, lines, quality, clock_step, corrected)
@@ -78,11 +81,10 @@ class Satellites(Sensor):
     def linearise(self, moment: Moment, prediction: Prediction, belief: Belief) -> Rows:
         settings, view, model = moment.settings, self._view, moment.noise
         innovations, jacobian = self._residuals(settings, prediction)
-        size, novelty = model.mixture.dimension, np.empty(innovations.shape)
-        novelty[:] = view.quality.novelty
+        size = model.mixture.dimension
         afresh = self.integrity.is_adrift(prediction) or not moment.interval_s
         rounds = _START_ROUNDS if afresh else settings.choice_rounds + _SLIP_ROUNDS * bool(view.corrected)
-        rows = Rows(model, innovations[:, :size], jacobian[:, :size], novelty[:, :size], rounds)
+        rows = Rows(model, innovations[:, :size], jacobian[:, :size], view.quality.novelty[:, :size], rounds)
         if moment.interval_s:
             allow_for_surprise(prediction, rows, view.signals, view.quality, moment.interval_s)
             self._arcs.slips += blank_slips(rows, view.quality, prediction.covariance)
@@ -94,12 +96,8 @@ class Satellites(Sensor):
         residual_m = self.integrity.judge(interval_s, update.prediction, state, design, self._ranges(moment, update))
         self._biases.forget_strays(view.signals.group, residual_m, interval_s)
         self._clock.settle(interval_s, update.prediction, state, view.signals, view.lines)
-        direct = judged.rows.model.mixture.variances[0, PHASE]
-        sharp = judged.noise.variances[:, PHASE] < model_of(moment.settings).arc_ends_at_sigmas ** 2 * direct
-        sound = judged.noise.accepted[:, PHASE] & sharp & (state.jump is None)
-        sigma_m = view.quality.sigmas[:, PHASE]
-        design = judged.rows.jacobian[:, PHASE] * sigma_m[:, None]
-        self._arcs.remember(state, view.signals, view.lines.phase_m, sound, design, sigma_m**2 * direct)
+        widest = model_of(moment.settings).arc_ends_at_sigmas ** 2
+        self._arcs.remember(state, view.signals, view.lines, view.quality, judged, widest)
         self._report(moment, state, judged, report)
         if view.corrected:
             report_corrections(
@@ -112,13 +110,15 @@ class Satellites(Sensor):
         settings, signals = moment.settings, moment.measured
         assert isinstance(signals, Signals)
         klobuchar = self._sky.store.klobuchar or TYPICAL_KLOBUCHAR
-        lines = sightlines(signals, prediction.place, moment.time.tow_s, klobuchar, self._ionosphere)
+        lines = sightlines(signals, prediction.place, moment.time.tow_s, klobuchar)
         if not settings.use_carrier_phase:
             lines.phase_m[:] = np.nan
         if not settings.use_doppler:
             lines.rate_mps[:] = np.nan
-        visible = lines.elevation_rad > math.radians(settings.elevation_mask_deg)
-        if not visible.all():
+        if min(lines.elevation_rad.tolist(), default=math.inf) <= (
+            mask_rad := math.radians(settings.elevation_mask_deg)
+        ):
+            visible = lines.elevation_rad > mask_rad
             signals, lines = subset(signals, visible), subset(lines, visible)
         if self._base.changes != self._base_changes:
             self._base_changes = self._base.changes
@@ -132,20 +132,15 @@ class Satellites(Sensor):
 
     def _residuals(self, settings: Settings, prediction: Prediction) -> tuple[Floats, Floats]:
         """And their Jacobian, in nominal deviations."""
-        view, held, block = self._view, self._arcs.held, prediction.blocks["ambiguities"]
-        jacobian = jacobian_of(settings, prediction, view.signals, view.lines, self._biases)
-        jacobian[held, PHASE, np.arange(block.start, block.stop)] = 1.0
-        phase_m = np.full(len(view.signals), np.nan)
-        phase_m[held] = view.lines.phase_m[held]
-        observed = np.array([view.lines.code_m, phase_m, view.lines.rate_mps, view.quality.weakness])
-        innovations = observed.T - jacobian @ prediction.mean
+        view, held, sigmas = self._view, self._arcs.held, self._view.quality.sigmas
+        innovations, jacobian = linearised(
+            settings, prediction, view.signals, view.lines, view.quality, self._biases, held
+        )
         if (relabelled_m := view.clock_step.relabelled_m) and len(held):
-            common_m = median(innovations[held, PHASE])
+            common_m = median(innovations[held, PHASE] * sigmas[held, PHASE])
             if abs(common_m + relabelled_m) < abs(common_m):  # the code's clock stepped, and the phase's did not
-                innovations[:, PHASE] += relabelled_m
-                prediction.mean[block] -= relabelled_m
-        innovations[:, :WEAKNESS] /= view.quality.sigmas
-        jacobian[:, :WEAKNESS] /= view.quality.sigmas[:, :, None]
+                innovations[:, PHASE] += relabelled_m / sigmas[:, PHASE]
+                prediction.mean[prediction.blocks["ambiguities"]] -= relabelled_m
         return innovations, jacobian
 
     def _ranges(self, moment: Moment, update: Update) -> Ranges:
@@ -166,11 +161,11 @@ class Satellites(Sensor):
     def _report(self, moment: Moment, state: State, judged: Judged, report: Report) -> None:
         (satellite, lines), rival = (self._view.signals.satellite, self._view.lines), self.integrity.rival
         accepted: Bools = judged.noise.accepted[:, CODE]
-        used = len(set(satellite[accepted].tolist()))
+        used = distinct(satellite, accepted)
         # The measurements were made when the receiver's clock, not GPS time, read the epoch's tag.
-        report.offset_m = state["velocity"] * (state["clock"] / SPEED_OF_LIGHT_MPS)
-        report.unmodelled_m2 = self.integrity.spread.unmodelled_m2(state) + rival.doubt_m2
-        report.measured |= bool(judged.used.any())
+        report.offset_m = state["velocity"] * (state.value("clock") / SPEED_OF_LIGHT_MPS)
+        report.unmodelled_m2 = self.integrity.spread.unmodelled_m2(state, rival.doubt_m2)
+        report.measured |= len(judged.whitened[1]) > 0
         report.suspect, report.lost = rival.is_ahead, rival.has_won
         if used < MIN_SATELLITES:
             report.unheld = (
@@ -181,5 +176,5 @@ class Satellites(Sensor):
         report.fields.update(
             residuals=Residuals(axes, satellite, lines.azimuth_rad, lines.elevation_rad, judged.residuals, component),
             satellites_used=used,
-            satellites_rejected=len(set(satellite.tolist())) - used,
+            satellites_rejected=distinct(satellite) - used,
         )

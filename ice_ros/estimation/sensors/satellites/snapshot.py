@@ -34,7 +34,7 @@ def first_position(signals: Signals) -> Floats | None:
 def _least_squares(signals: Signals, used: Bools, bias_weight: float) -> tuple[Floats, Floats, float]:
     """The position, each used signal's studentised error, and the dilution of precision."""
     groups = signals.group[used]
-    biases = (groups[:, None] == np.unique(groups)).astype(float)
+    biases = (groups[:, None] == np.flatnonzero(np.bincount(groups))).astype(float)
     size = 4 + biases.shape[1]
     damping = np.diag([1e-9] * 4 + [bias_weight**2] * biases.shape[1])
     state = np.zeros(size)

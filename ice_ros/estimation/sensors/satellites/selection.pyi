@@ -1,0 +1,9 @@
+from ice_ros.arrays import Floats, Ints
+from ice_ros.estimation.sensors.satellites.signals import Signals
+from ice_ros.gnss.epoch import Epoch
+from ice_ros.gnss.sky import Sky
+from ice_ros.gnss.time import GpsTime
+
+def usable_signals(epoch: Epoch, sky: Sky, bands_per_satellite: int) -> tuple[Signals, int, int]: ...
+def no_signals(time: GpsTime, sky: Sky) -> Signals: ...
+def measured(values: Floats, rows: Ints, limit: float) -> Floats: ...

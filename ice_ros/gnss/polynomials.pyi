@@ -1,0 +1,6 @@
+from ice_ros.arrays import Floats, Ints
+
+def uncovered(satellite: Ints, from_s: Floats, until_s: Floats, now_s: float) -> set[int]: ...
+def at_transmission(
+    coefficients: Floats, from_s: Floats, received_s: float, half_span_s: float, satellite: Ints, pseudorange_m: Floats
+) -> Floats: ...

@@ -1,0 +1,6 @@
+from ice_ros.arrays import Bools, Floats, Ints
+
+def outlying(residuals: Floats, accepted: Bools) -> Bools: ...
+def sorted_out(
+    residuals: Floats, variances: Floats, component: Ints, is_outlier: Bools, blunder: Floats, counts: Ints
+) -> tuple[Floats, Floats, Ints]: ...
