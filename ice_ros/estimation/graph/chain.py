@@ -116,7 +116,7 @@ class _Solving:
         pass
 
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
-        if error and isinstance(error, RuntimeError | ValueError | IndexError):
+        if error is not None and isinstance(error, RuntimeError | ValueError | IndexError):
             raise SolverError(" ".join(str(error).split())[:120]) from error
 
 

@@ -115,10 +115,8 @@ class Satellites(Sensor):
             lines.phase_m[:] = np.nan
         if not settings.use_doppler:
             lines.rate_mps[:] = np.nan
-        if min(lines.elevation_rad.tolist(), default=math.inf) <= (
-            mask_rad := math.radians(settings.elevation_mask_deg)
-        ):
-            visible = lines.elevation_rad > mask_rad
+        visible = lines.elevation_rad > math.radians(settings.elevation_mask_deg)
+        if not all(visible.tolist()):
             signals, lines = subset(signals, visible), subset(lines, visible)
         if self._base.changes != self._base_changes:
             self._base_changes = self._base.changes
