@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.math cimport fmax, isnan, sqrt
+from libc.string cimport memset
 from numpy cimport import_array, intp_t, ndarray, uint8_t
 
 from ice_ros.loops cimport add_scaled, cells, dot, floats, integers, matrix, packed
@@ -113,21 +114,29 @@ def whitened_rows(rows, noise, weights):
 
 
 def informed(correction, root, design, targets):
-    """A belief's correction and root, once it has taken in these whitened rows."""
-    cdef ndarray scaled = product(design, root), rows = packed(design), moved = packed(correction).copy()
-    cdef ndarray whitener = whitener_of(scaled.T @ scaled, 1)
-    cdef ndarray wanted = packed(targets), inverse = packed(whitener.T), narrowed = product(root, inverse)
-    cdef Py_ssize_t size = len(moved), count = len(rows), at
-    cdef ndarray pull = floats(size), step = floats(size)
-    cdef double misfit
+    """A belief's correction and root, once it has taken in these whitened rows: Potter's update, a row at a time."""
+    cdef ndarray rows = packed(design), wanted = packed(targets)
+    cdef ndarray moved = packed(correction).copy(), transposed = packed(root.T).copy()
+    cdef Py_ssize_t size = len(moved), count = len(rows), at, state, source
+    cdef double* sources = cells(transposed, size * size)  # what each independent error does to the states
+    cdef ndarray work = floats(2 * size)
+    cdef double* seen = <double*>work.data
+    cdef double* gain = seen + size
+    cdef double* row
+    cdef double variance, misfit
     for at in range(count):
-        misfit = cells(wanted, count)[at] - dot(cells(rows, count * size) + at * size, <double*>moved.data, size)
-        add_scaled(<double*>pull.data, cells(scaled, count * size) + at * size, misfit, size)
-    for at in range(size):
-        add_scaled(<double*>step.data, <double*>inverse.data + at * size, (<double*>pull.data)[at], size)
-    for at in range(size):
-        (<double*>moved.data)[at] += dot(cells(narrowed, size * size) + at * size, <double*>step.data, size)
-    return moved, narrowed
+        row = cells(rows, count * size) + at * size
+        memset(seen, 0, 2 * size * sizeof(double))
+        for state in range(size):
+            for source in range(size if row[state] else 0):
+                seen[source] += row[state] * sources[source * size + state]
+        for source in range(size):
+            add_scaled(gain, sources + source * size, seen[source], size)
+        variance, misfit = 1 + dot(seen, seen, size), cells(wanted, count)[at] - dot(row, <double*>moved.data, size)
+        add_scaled(<double*>moved.data, gain, misfit / variance, size)
+        for source in range(size):
+            add_scaled(sources + source * size, gain, -seen[source] / (variance + sqrt(variance)), size)
+    return moved, transposed.T
 
 
 def step_information(transition, noise, origin):
