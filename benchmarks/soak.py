@@ -113,9 +113,9 @@ def tabulate(name: str, outcomes: Iterator[Outcome], hours: float) -> None:
         load = (f"{np.nanmedian(epochs[:, 3]):.1f}", f"{peak_memory_mb(one.pid):.0f}")
         rows.append([f"{number * hours / ROWS:g}", *shares, errors, *load])
         print(*rows[-1], one.faults, file=sys.stderr, flush=True)
-    counts = ", ".join(f"{count} {fault}" for count, fault in zip(one.faults, FAULTS, strict=True))
+    counts = ", ".join(f"{fault}: {count}" for count, fault in zip(one.faults, FAULTS, strict=True))
     put("performance.md", f"{name} soak", rows)
-    put("performance.md", f"{name} soak totals", f"Over {distance_m / 1e3:.0f} km there were {counts}.")
+    put("performance.md", f"{name} soak totals", f"Over {distance_m / 1e3:.0f} km, {counts}.")
 
 
 def main() -> None:

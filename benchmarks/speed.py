@@ -3,6 +3,7 @@
 import functools
 import gzip
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -47,10 +48,16 @@ STAGES = {
 
 
 def process_cost(*command: object) -> tuple[float, float]:
-    """Seconds and peak megabytes. GNU time is the parent, since a child of ours would inherit our own peak."""
-    start_s = time.perf_counter()
-    done = subprocess.run(["time", "-f", "\n%M", *map(str, command)], capture_output=True, text=True, check=True)
-    return time.perf_counter() - start_s, int(done.stderr.split()[-1]) / 1024
+    """Seconds, and the process's own peak megabytes: getrusage would give its helper's where that is larger."""
+    start_s, peak_kb = time.perf_counter(), 0
+    with subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            found = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+            peak_kb = int(found[0]) if found else peak_kb
+            time.sleep(0.005)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return time.perf_counter() - start_s, peak_kb / 1024
 
 
 def against_rtklib(folder: Path) -> Rows:
