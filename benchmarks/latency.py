@@ -23,7 +23,7 @@ from ice_ros.simulation import Scenario, simulate_ubx
 
 RATE_HZ = 100
 OPEN_SKY = Scenario(duration_s=300, rate_hz=10, satellites=30, city=False)
-CANYON = Scenario(duration_s=600, rate_hz=10, satellites=30)
+CANYON = Scenario(duration_s=300, rate_hz=10, satellites=30)
 OFTEN_CLUSTERING = {"z_threshold": 1.0, "outlier_threshold": 1000, "max_components": 5}
 
 
@@ -83,7 +83,7 @@ def worker_rows() -> Rows:
     ]
     rows[0].append("Ratio")
     for adaptation in ("worker", "inline"):
-        got = measure(CANYON, adaptation, **OFTEN_CLUSTERING)
+        got = measure(CANYON, adaptation, RATE_HZ // 2, **OFTEN_CLUSTERING)
         busy = got.while_clustering
         during_ms, apart_ms = (np.nanpercentile(got.latency_ms[epochs], 99) for epochs in (busy, ~busy))
         counts = [str(len(got.clusterings_ms)), f"{np.median(got.clusterings_ms):.0f}", str(busy.sum())]

@@ -74,7 +74,8 @@ def against_rtklib(folder: Path) -> Rows:
     return [["Process", "Time (s)", "Memory (MB)", "Ratio to RTKLIB"], *rows]
 
 
-def breakdown(folder: Path) -> Rows:
+def stages_s(folder: Path) -> dict[str, float]:
+    """Of an epoch."""
     spent_s: Counter[str] = Counter()
 
     def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -97,7 +98,12 @@ def breakdown(folder: Path) -> Rows:
         updates_s = [solution.update_time_s for solution in ours.run(records)]
     spent_s["The rest: motion, weights, Jacobians, arcs, checks"] = sum(updates_s) - sum(spent_s[s] for s in STAGES)
     spent_s["Total"] = spent_s.total()
-    rows = [[name, f"{s / len(updates_s) * 1e3:.2f}", f"{s / spent_s['Total']:.0%}"] for name, s in spent_s.items()]
+    return {name: s / len(updates_s) for name, s in spent_s.items()}
+
+
+def breakdown(folder: Path) -> Rows:
+    spent_s = min((stages_s(folder) for _ in range(ROUNDS)), key=lambda one: one["Total"])
+    rows = [[name, f"{s * 1e3:.2f}", f"{s / spent_s['Total']:.0%}"] for name, s in spent_s.items()]
     return [["Stage", "Mean (ms)", "Share"], *rows]
 
 
